@@ -1,0 +1,13 @@
+"""Errors that a user can mend. The commands print them without a traceback."""
+
+
+class PhysioadError(Exception):
+    """An expected error: one or two lines that name the file or key, and the mend."""
+
+
+class DataError(PhysioadError):
+    """A file cannot be used. A study skips, names and counts it, unless `data.strict` is set."""
+
+
+class ConfigError(PhysioadError):
+    """A setting is wrong, so no file and no fold could succeed."""
