@@ -1,0 +1,100 @@
+"""Measures of signals without beats. Each takes (..., time) and gives a value for each row.
+
+Sizes are logarithms, so that a difference from a baseline is a ratio and a gain cancels.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage, signal, special
+
+EEG_BANDS_HZ = {
+    "delta": (0.5, 4),
+    "theta": (4, 8),
+    "alpha": (8, 13),
+    "beta": (13, 30),
+    "gamma": (30, 45),
+}
+EDA_RESPONSE_US = 0.01  # the smallest change that is usually counted as a response
+
+
+def log_size(size: np.ndarray) -> np.ndarray:
+    """A flat signal gets a very low value, and so never looks normal."""
+    return np.log(np.maximum(size, 1e-12))
+
+
+def eda_measures(values: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
+    """The tonic level, the summed rises in a minute, and the largest rise from a trough."""
+    smooth = ndimage.gaussian_filter1d(values, 0.25 * rate_hz, mode="nearest")
+    rises = np.diff(smooth).clip(0).sum(axis=-1) * 60 * rate_hz / values.shape[-1]
+    largest = (smooth - np.minimum.accumulate(smooth, axis=-1)).max(axis=-1)
+    sizes = {"level": values.mean(axis=-1), "responses": rises, "largest_response": largest}
+    # A logarithm above the floor, and still defined for recordings that were centred.
+    return {name: np.arcsinh(size / (2 * EDA_RESPONSE_US)) for name, size in sizes.items()}
+
+
+def emg_measures(values: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
+    """The envelope's mean, its peak over that mean, and the mean frequency."""
+    fast = values - ndimage.uniform_filter1d(values, max(round(0.05 * rate_hz), 3))
+    envelope = ndimage.uniform_filter1d(np.abs(fast), max(round(0.25 * rate_hz), 1))
+    mean = log_size(envelope.mean(axis=-1))
+    return {
+        "envelope": mean,
+        "burst": log_size(envelope.max(axis=-1)) - mean,
+        "frequency": _mean_frequency(*_spectrum(fast, rate_hz, 0.5)),
+    }
+
+
+def eeg_measures(values: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
+    """Line length, amplitude, spectral entropy and relative band powers, below mains frequency."""
+    frequencies_hz, power = _spectrum(values, rate_hz, 2.0)
+    kept = frequencies_hz < 45
+    frequencies_hz, power = frequencies_hz[kept], power[..., kept]
+    total = log_size(power.sum(axis=-1))
+    bands = np.array(
+        [(frequencies_hz >= a) & (frequencies_hz < b) for a, b in EEG_BANDS_HZ.values()]
+    )
+    band_power = np.where(bands.any(axis=1), log_size(power @ bands.T) - total[..., None], np.nan)
+    # An average over 20 ms removes most mains hum, which would otherwise be the line's length.
+    smooth = ndimage.uniform_filter1d(values, max(round(0.02 * rate_hz), 1))
+    return {
+        "line_length": log_size(np.abs(np.diff(smooth)).mean(axis=-1) * rate_hz),
+        "amplitude": total / 2,
+        "entropy": _entropy(power),
+        "band_power": band_power,
+    }
+
+
+def generic_measures(values: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
+    """Level, spread, peakedness, mean frequency and spectral entropy."""
+    level = values.mean(axis=-1)
+    deviation = np.abs(values - level[..., None])
+    spread = log_size(deviation.mean(axis=-1))
+    frequencies_hz, power = _spectrum(values, rate_hz, values.shape[-1] / rate_hz)
+    return {
+        "level": level,
+        "spread": spread,
+        "peakedness": log_size(deviation.max(axis=-1)) - spread,
+        "frequency": _mean_frequency(frequencies_hz, power),
+        "entropy": _entropy(power),
+    }
+
+
+def _spectrum(
+    values: np.ndarray, rate_hz: float, segment_s: float
+) -> tuple[np.ndarray, np.ndarray]:
+    length = int(np.clip(round(segment_s * rate_hz), 4, values.shape[-1]))
+    frequencies_hz, power = signal.welch(values, rate_hz, nperseg=length)
+    return frequencies_hz[1:], power[..., 1:] * 1e12  # clear of log_size's floor, even in volts
+
+
+def _shares(power: np.ndarray) -> np.ndarray:
+    return power / np.maximum(power.sum(axis=-1, keepdims=True), 1e-12)
+
+
+def _mean_frequency(frequencies_hz: np.ndarray, power: np.ndarray) -> np.ndarray:
+    return log_size(_shares(power) @ frequencies_hz)
+
+
+def _entropy(power: np.ndarray) -> np.ndarray:
+    return special.entr(_shares(power)).sum(axis=-1)

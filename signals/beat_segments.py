@@ -1,0 +1,93 @@
+"""Heartbeats as segments of one length at 125 Hz, from a signal at any rate."""
+
+from __future__ import annotations
+
+import numba
+import numpy as np
+
+from .filters import bridge_gaps
+from .qrs import band_pass
+
+RATE_HZ, LENGTH = 125.0, 128
+CENTRED_LENGTH = 75
+CENTRED_START_S = {"ecg": -0.2, "ppg": 0.1}  # from the R-peak; the pulse arrives later
+BANDS_HZ = {"ecg": (0.5, 40.0), "ppg": (0.5, 8.0)}
+BRIDGED_S = 0.1
+
+
+def beat_segments(
+    values: np.ndarray,
+    rate_hz: float,
+    type: str,
+    start_s: np.ndarray,
+    end_s: np.ndarray,
+    centred: bool,
+) -> np.ndarray:
+    """(beats, LENGTH), padded with zeros. Times count from the first sample.
+
+    An R-to-R segment is scaled to 0..1, and one that exceeds LENGTH is squeezed to fit, so that
+    it keeps its P wave. A centred segment has its mean removed. A beat that meets a gap, or a
+    flat PPG, is NaN throughout.
+    """
+    return _segments(
+        np.require(values, float, ["C", "W"]),  # any other kind of array would be compiled for anew
+        band_pass(values, rate_hz, *BANDS_HZ[type]),
+        start_s * rate_hz,
+        end_s * rate_hz,
+        rate_hz / RATE_HZ,
+        CENTRED_START_S[type] * rate_hz if centred else np.nan,
+        0.0 if type == "ecg" else np.nan,
+    )
+
+
+def bridge_short_gaps(values: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Fills, for example, the tips of R waves that a monitor has marked as invalid."""
+    if (finite := np.isfinite(values)).all():
+        return values
+    bridged = bridge_gaps(values)
+    for first, last in np.flatnonzero(np.diff(finite, prepend=True, append=True)).reshape(-1, 2):
+        if last - first > BRIDGED_S * rate_hz:
+            bridged[first:last] = np.nan
+    return bridged
+
+
+@numba.njit(cache=True)
+def _segments(
+    values: np.ndarray,
+    filtered: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    step: float,
+    centred_start: float,
+    if_flat: float,
+) -> np.ndarray:
+    segments = np.zeros((len(starts), LENGTH))
+    for row in range(len(starts)):
+        first, last = int(starts[row]), min(int(ends[row]) + 1, len(values))
+        whole, flat = 0 <= first < last - 1, True
+        for index in range(first, last if whole else first):
+            whole &= not np.isnan(values[index])
+            flat &= values[index] == values[first]
+        if not whole or flat:  # a flat line's filtered form is ringing, which must not be scaled up
+            segments[row] = if_flat if whole else np.nan
+            continue
+        origin, stride, count = starts[row] + centred_start, step, CENTRED_LENGTH
+        if np.isnan(centred_start):
+            origin, length = starts[row], ends[row] - starts[row]
+            stride, count = max(step, length / LENGTH), min(int(np.ceil(length / step)), LENGTH)
+        low, high, total = np.inf, -np.inf, 0.0
+        for index in range(count):
+            position = min(max(origin + index * stride, 0.0), len(filtered) - 1.001)
+            left = int(position)
+            value = filtered[left] + (position - left) * (filtered[left + 1] - filtered[left])
+            segments[row, index] = value
+            low, high, total = min(low, value), max(high, value), total + value
+        if np.isnan(total):
+            segments[row] = np.nan
+        elif np.isnan(centred_start):
+            for index in range(count):
+                segments[row, index] = (segments[row, index] - low) / max(high - low, 1e-300)
+        else:
+            for index in range(count):
+                segments[row, index] -= total / count
+    return segments

@@ -1,0 +1,176 @@
+"""The matrix profile: each subsequence's z-normalised distance to its nearest match elsewhere.
+
+The covariance of two subsequences follows from that of their predecessors in constant time (the
+centred form of STOMP's update), so a join is one pass over the distance matrix. Flat subsequences
+follow STUMPY: they are at 0 from each other and at sqrt(length) from all the rest.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+BACKENDS = ("numba", "stumpy", "stumpy_gpu")
+# The update carries its rounding error along. It starts afresh where the signal's spread falls to
+# this share of what it was, as after a spike, since the old error would swamp the new values.
+RESTART_SHARE = 0.01
+
+
+class Subsequences(NamedTuple):
+    """A series, with what a join needs to know about each of its subsequences."""
+
+    values: np.ndarray
+    mean: np.ndarray
+    norm: np.ndarray  # of the centred subsequence; 0 where it is flat
+    half_step: np.ndarray  # the two terms of the update from one subsequence to the next
+    centred_sum: np.ndarray
+    runs: np.ndarray  # (runs, 2): the stretches over which the update is carried
+
+
+def join(
+    query: np.ndarray, references: np.ndarray, length: int, backend: str = "numba"
+) -> np.ndarray:
+    """The AB-join of `query` with each row of `references`: (references, subsequences).
+
+    Each reference is joined by itself, so no subsequence spans two of them, and the profile
+    against the first k is the minimum over the first k rows.
+    """
+    query = np.ascontiguousarray(query, dtype=np.float64)
+    references = np.ascontiguousarray(np.atleast_2d(references), dtype=np.float64)
+    if not 3 <= length <= min(len(query), references.shape[1]):
+        raise ValueError(f"A subsequence of {length} samples does not fit these series.")
+    if not (np.isfinite(query).all() and np.isfinite(references).all()):
+        raise ValueError("The matrix profile needs finite samples.")
+    if backend not in BACKENDS:
+        raise ValueError(f"No back end {backend!r}. Choose from {BACKENDS}.")
+    profiles = np.empty((len(references), len(query) - length + 1))
+    if backend == "numba":
+        asked = _describe(query, length)
+        for profile, reference in zip(profiles, references, strict=True):
+            profile[:] = _distances(asked, _describe(reference, length), length)
+        return profiles
+
+    import stumpy
+
+    stump = stumpy.gpu_stump if backend == "stumpy_gpu" else stumpy.stump
+    for profile, reference in zip(profiles, references, strict=True):
+        profile[:] = stump(query, length, reference, ignore_trivial=False)[:, 0]
+    return profiles
+
+
+def flat_subsequences(series: np.ndarray, length: int) -> np.ndarray:
+    """Which subsequences hold a single value."""
+    changes = np.concatenate([[0], np.cumsum(np.diff(series) != 0)])
+    return changes[length - 1 :] == changes[: len(series) - length + 1]
+
+
+def _describe(series: np.ndarray, length: int) -> Subsequences:
+    values = series - series.mean()
+    mean, norm = _moments(values, length)
+    norm[flat_subsequences(values, length)] = 0
+    entering, leaving = values[length:], values[:-length]
+    half_step = np.concatenate([[0.0], (entering - leaving) / 2])
+    centred_sum = np.concatenate([[0.0], (entering - mean[1:]) + (leaving - mean[:-1])])
+    return Subsequences(values, mean, norm, half_step, centred_sum, _runs(norm))
+
+
+def _distances(asked: Subsequences, known: Subsequences, length: int) -> np.ndarray:
+    has_flat = (known.norm == 0).any()
+    correlation = np.full(len(asked.norm), 0.5 if has_flat else -1.0)
+    for first, last in asked.runs:
+        rows = _stretch(asked, first, last, length)
+        for start, stop in known.runs:
+            found = _best_correlations(*rows, *_stretch(known, start, stop, length))
+            np.maximum(correlation[first:last], found, out=correlation[first:last])
+    correlation[asked.norm == 0] = 1.0 if has_flat else 0.5
+    return np.sqrt(2 * length * np.clip(1 - correlation, 0, None))
+
+
+def _stretch(series: Subsequences, start: int, stop: int, length: int) -> list[np.ndarray]:
+    return [series.values[start : stop + length - 1], *(part[start:stop] for part in series[1:5])]
+
+
+@numba.njit(cache=True, fastmath=True, nogil=True)
+def _moments(values: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Two passes for each subsequence: running sums lose a quiet stretch on a high level."""
+    count = len(values) - length + 1
+    mean, norm = np.empty(count), np.empty(count)
+    for start in range(count):
+        window = values[start : start + length]
+        total = 0.0
+        for index in range(length):
+            total += window[index]
+        centre = total / length
+        total = 0.0
+        for index in range(length):
+            total += (window[index] - centre) * (window[index] - centre)
+        mean[start], norm[start] = centre, np.sqrt(total)
+    return mean, norm
+
+
+@numba.njit(cache=True, nogil=True)
+def _runs(norm: np.ndarray) -> np.ndarray:
+    """Stretches without a flat subsequence or a steep fall in spread."""
+    runs = np.empty((len(norm), 2), dtype=np.int64)
+    count, highest = 0, 0.0
+    for index in range(len(norm)):
+        if norm[index] == 0:
+            highest = 0.0
+            continue
+        if highest == 0 or norm[index] < RESTART_SHARE * highest:
+            runs[count, 0], highest = index, 0.0
+            count += 1
+        runs[count - 1, 1], highest = index + 1, max(highest, norm[index])
+    return runs[:count]
+
+
+@numba.njit(cache=True, fastmath=True, nogil=True)
+def _covariance(one: np.ndarray, one_mean: float, other: np.ndarray, other_mean: float) -> float:
+    total = 0.0
+    for index in range(len(one)):
+        total += (one[index] - one_mean) * (other[index] - other_mean)
+    return total
+
+
+@numba.njit(cache=True, fastmath=True, nogil=True)
+def _best_correlations(
+    asked: np.ndarray,
+    asked_mean: np.ndarray,
+    asked_norm: np.ndarray,
+    asked_step: np.ndarray,
+    asked_sum: np.ndarray,
+    known: np.ndarray,
+    known_mean: np.ndarray,
+    known_norm: np.ndarray,
+    known_step: np.ndarray,
+    known_sum: np.ndarray,
+) -> np.ndarray:
+    """Each asked subsequence's largest Pearson correlation with a known one."""
+    rows, columns = len(asked_mean), len(known_mean)
+    length = len(asked) - rows + 1
+    diagonals = np.empty(rows + columns - 1)  # one covariance for each; a row is a slice of these
+    inverse, best = np.empty(columns), np.empty(rows)
+    for column in range(columns):
+        inverse[column] = 1 / known_norm[column]
+        diagonals[rows - 1 + column] = _covariance(
+            asked[:length], asked_mean[0], known[column : column + length], known_mean[column]
+        )
+    steps, sums, inverses = known_step[1:], known_sum[1:], inverse[1:]
+    for row in range(rows):
+        opening = _covariance(
+            asked[row : row + length], asked_mean[row], known[:length], known_mean[0]
+        )
+        diagonals[rows - 1 - row] = opening
+        carried = diagonals[rows - row : rows - row + columns - 1]
+        step, total = (asked_step[row], asked_sum[row]) if row else (0.0, 0.0)
+        # Positive floats sort like their bits, and LLVM vectorises the maximum of integers only.
+        lift = 2 * asked_norm[row]
+        highest = np.float64(opening * inverse[0] + lift).view(np.int64)
+        for column in range(columns - 1):
+            covariance = carried[column] + step * sums[column] + total * steps[column]
+            carried[column] = covariance
+            highest = max(highest, np.float64(covariance * inverses[column] + lift).view(np.int64))
+        best[row] = np.int64(highest).view(np.float64) / asked_norm[row] - 2
+    return best

@@ -1,0 +1,44 @@
+"""Distances between feature vectors, as Section 4 of the phasic-to-tonic paper defines them."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import rel_entr
+
+ELEMENTWISE = ("euclidean", "cityblock", "chebyshev", "canberra", "braycurtis")
+
+
+def elementwise(vectors: np.ndarray, prototypes: np.ndarray, name: str) -> np.ndarray:
+    """(vectors, prototypes). An undefined distance, such as Bray-Curtis's 0 / 0, is infinite."""
+    return np.nan_to_num(cdist(vectors, prototypes, name), nan=np.inf, posinf=np.inf)
+
+
+def wasserstein(vectors: np.ndarray, prototypes: np.ndarray) -> np.ndarray:
+    """Between the distributions of the vectors' entries: the mean gap between sorted entries."""
+    return cdist(np.sort(vectors), np.sort(prototypes), "cityblock") / vectors.shape[1]
+
+
+def jensen_shannon(vectors: np.ndarray, prototypes: np.ndarray, bandwidth: float) -> np.ndarray:
+    """Between probability vectors: the Gaussian kernel density of each vector at its entries."""
+    ours, theirs = _densities(vectors, bandwidth)[:, None], _densities(prototypes, bandwidth)[None]
+    middle = (ours + theirs) / 2
+    divergence = (rel_entr(ours, middle) + rel_entr(theirs, middle)).sum(axis=2) / 2
+    return np.sqrt(divergence.clip(0))
+
+
+def hausdorff(vectors: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
+    """The Hausdorff distance, under Chebyshev's metric, from each vector to a set of vectors.
+
+    For a single vector it is the distance to the farthest member, and under this metric the set's
+    lowest and highest value of each feature determine that exactly.
+    """
+    return np.maximum(vectors - lowest, highest - vectors).max(axis=1)
+
+
+def _densities(vectors: np.ndarray, bandwidth: float) -> np.ndarray:
+    densities = np.empty(vectors.shape)
+    for density, vector in zip(densities, vectors / (bandwidth * np.sqrt(2)), strict=True):
+        # The floor changes no sum, and spares exp() its slow path for numbers that underflow.
+        density[:] = np.exp(np.maximum(-(np.subtract.outer(vector, vector) ** 2), -60)).sum(axis=1)
+    return densities / densities.sum(axis=1, keepdims=True)
