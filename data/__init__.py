@@ -1,0 +1,1 @@
+"""From files to batches: formats, data sets, views, the cache and the protocols."""

@@ -1,0 +1,1 @@
+"""Known studies. Each module has `sources(root, ...)`, which finds and labels the files."""

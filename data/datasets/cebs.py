@@ -1,0 +1,32 @@
+"""CEBS (García-González et al.): presumed healthy volunteers, so all of it counts as normal."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from ..download import physionet_root
+from ..formats import files_of, read_recording
+from ..recording import Interval, Recording
+from .finding import by_stem, find_files
+from .source import Source
+
+EXPECTED = "the folder of CEBS records (b001.hea, m001.hea, p001.hea, ...)."
+PHASES = {"b": "before", "m": "music", "p": "after"}  # in the order of recording
+
+
+def sources(root: str | None = None, download: bool = False) -> list[Source]:
+    patterns = ("[bmp]0??.hea", "[bmp]0??.dat")
+    folder = physionet_root(root, download, "cebsdb/1.0.0", EXPECTED, patterns=patterns)
+    named = by_stem(find_files(folder, ["[bmp]0[0-9][0-9].hea"], EXPECTED))
+    headers = sorted(named.values(), key=lambda path: (path.stem[1:], path.stem[0]))
+    return [
+        Source(header.stem, header.stem[1:], files_of(header), partial(_recording, header))
+        for header in headers
+    ]
+
+
+def _recording(header: Path) -> Recording:
+    phase = Interval(label=0, kind=PHASES[header.stem[0]])
+    return replace(read_recording(header), intervals=(phase,))

@@ -1,0 +1,67 @@
+"""The MIT-BIH Arrhythmia Database (Moody and Mark): ectopic beats against all others."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from ..channels import Wanted, match_channels
+from ..download import physionet_root
+from ..formats import files_of, read_recording
+from ..formats.wfdb import read_annotations
+from ..recording import UNLABELLED, Interval, Recording
+from .finding import by_stem, find_files
+from .source import Source
+
+EXPECTED = "the folder of MIT-BIH records (100.hea, 100.dat, 100.atr, ...)."
+BEATS = {
+    symbol: (label, kind)
+    for symbols, label, kind in (
+        ("NLRej", 0, "normal"),
+        ("AaJS", 1, "supraventricular"),
+        ("VE", 1, "ventricular"),
+        ("F", 1, "fusion"),
+        ("Q/f", UNLABELLED, "unclassified"),
+    )
+    for symbol in symbols
+}
+PACED = ("102", "104", "107", "217")  # left out by custom
+SAME_PERSON = {"202": "201"}
+
+
+def sources(root: str | None = None, lead: str = "MLII", download: bool = False) -> list[Source]:
+    patterns = ("???.hea", "???.dat", "???.atr")
+    folder = physionet_root(root, download, "mitdb/1.0.0", EXPECTED, patterns=patterns)
+    headers = by_stem(find_files(folder, ["[0-9][0-9][0-9].hea"], EXPECTED)).values()
+    return [
+        Source(
+            header.stem,
+            SAME_PERSON.get(header.stem, header.stem),
+            (*files_of(header), header.with_suffix(".atr")),
+            partial(_recording, header, lead),
+        )
+        for header in headers
+    ]
+
+
+def _recording(header: Path, lead: str) -> Recording:
+    recording = read_recording(header)
+    if header.stem in PACED:
+        return replace(recording, intervals=())
+    marks = read_annotations(header.with_suffix(""), "atr")
+    events, flutter_from_s = [], None
+    for time_s, symbol in zip(marks.times_s.tolist(), marks.symbols, strict=True):
+        if symbol in BEATS:
+            events.append(Interval(time_s, time_s, *BEATS[symbol]))
+        elif symbol == "[":
+            flutter_from_s = time_s
+        elif symbol == "]" and flutter_from_s is not None:
+            events.append(Interval(flutter_from_s, time_s, 1, "flutter"))
+            flutter_from_s = None
+    return replace(
+        recording,
+        channels=tuple(match_channels(recording, [Wanted(lead)])),
+        intervals=(Interval(label=0, kind="normal"),),
+        events=tuple(events),
+    )

@@ -1,0 +1,26 @@
+"""What the readers of pain studies share: levels of pain, and the names of the signals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from ...errors import ConfigError
+from ..channels import Wanted, match_channels
+from ..recording import Channel, Recording
+
+
+def checked_levels(levels: Sequence[int] | int, highest: int) -> tuple[int, ...]:
+    chosen = tuple(levels) if isinstance(levels, Sequence) else (levels,)
+    if not chosen or not set(chosen) <= set(range(1, highest + 1)):
+        raise ConfigError(f"data.levels is {levels}. List pain levels from 1 to {highest}.")
+    return chosen
+
+
+def renamed(recording: Recording, columns: Mapping[str, tuple[str, str]]) -> tuple[Channel, ...]:
+    """These columns, each under the (name, type) that the pain studies have in common."""
+    channels = match_channels(recording, [Wanted(column) for column in columns])
+    return tuple(
+        replace(channel, name=name, type=kind)
+        for channel, (name, kind) in zip(channels, columns.values(), strict=True)
+    )

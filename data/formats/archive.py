@@ -1,0 +1,21 @@
+"""Zip archives, whose members are checked against the limits and never written to disk."""
+
+from __future__ import annotations
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .base import check_unpacked, reading
+
+
+@contextmanager
+def open_zip(
+    path: Path, form: str = "a zip archive", *, binary: bool = False
+) -> Iterator[zipfile.ZipFile]:
+    """The zipfile module stops at a member's declared size, so the claims bound the work."""
+    with reading(path, form), zipfile.ZipFile(path) as archive:
+        claimed = sum(member.file_size for member in archive.infolist())
+        check_unpacked(path, claimed, path.stat().st_size, binary=binary)
+        yield archive

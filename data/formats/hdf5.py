@@ -1,0 +1,103 @@
+"""HDF5 files, read a stretch at a time, and never through links to other files."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ...errors import DataError
+from ..recording import Recording
+from ..samples import Lazy
+from .arrays import as_variable, assemble, read_column
+from .base import MAX_CHANNELS, Hints, check_unpacked, reading, shown
+
+
+@contextmanager
+def open_hdf5(path: Path | str) -> Iterator[h5py.File]:
+    # Cluster file systems often refuse locks, and a reader needs none.
+    with reading(path, "HDF5"), h5py.File(path, "r", locking=False) as file:
+        yield file
+
+
+class StoredArray:
+    """A data set whose file is open only while a slice is read."""
+
+    def __init__(self, path: Path, dataset: h5py.Dataset) -> None:
+        if dataset.external or dataset.is_virtual or Path(dataset.file.filename) != path:
+            raise DataError(f"{path}: {dataset.name} lies in another file. Save it in this one.")
+        self.path, self.name = path, dataset.name
+        self.shape, self.dtype = dataset.shape or (), dataset.dtype
+        self.bytes = math.prod(self.shape) * self.dtype.itemsize
+        where, size = f"{path}: {shown(self.name)}", path.stat().st_size
+        check_unpacked(where, self.bytes, size, whole=False, binary=True)
+        if dataset.chunks:
+            chunk_bytes = math.prod(dataset.chunks) * self.dtype.itemsize
+            check_unpacked(where, chunk_bytes, size, binary=True)
+
+    def __getitem__(self, where: Any) -> np.ndarray:
+        with open_hdf5(self.path) as file:
+            return file[self.name][where]
+
+
+def member(group: h5py.Group, name: str) -> Any:
+    """`group[name]`, unless a link on the way could lead to another file."""
+    item = group
+    for part in name.strip("/").split("/"):
+        link = item.get(part, getlink=True)
+        if not isinstance(link, h5py.HardLink):
+            problem = "has no" if link is None else "has only a link for"
+            raise DataError(f"{group.file.filename} {problem} {shown(name)!r}.")
+        item = item[part]
+    return item
+
+
+def hdf5_samples(path: Path | str, dataset: str) -> Lazy:
+    """One data set of one channel."""
+    with open_hdf5(path) as file:
+        array = StoredArray(Path(path), member(file, dataset))
+    if not array.shape or max(array.shape) != math.prod(array.shape):
+        raise DataError(f"{path}: {dataset} has the shape {array.shape}, not one row of samples.")
+    return Lazy(max(array.shape), partial(read_column, array, 0))
+
+
+def read_hdf5(path: Path, hints: Hints) -> Recording:
+    variables: dict[str, Any] = {}
+
+    def visit(name: str, item: Any) -> None:
+        for key in item.attrs:
+            with suppress(OSError, TypeError):  # a kind of attribute that h5py cannot show
+                value = as_variable(item.attrs[key])
+                if np.size(value) == 1 or isinstance(value, list):
+                    variables[f"{name}/{key}".lstrip("/")] = value
+        if isinstance(item, h5py.Dataset) and item.shape is not None:
+            array = StoredArray(path, item)
+            is_text = h5py.check_string_dtype(item.dtype) and item.size <= MAX_CHANNELS
+            variables[name] = as_variable(item[()]) if is_text else array
+
+    with open_hdf5(path) as file:
+        if "pandas_version" in str([list(member(file, key).attrs) for key in _hard(file)]):
+            raise DataError(f"{path} is a pandas store, which holds pickles. Save it as Parquet.")
+        visit("", file)
+        file.visititems(visit)  # follows neither soft nor external links
+    variables |= _described_rates(variables.get("description"))
+    return Recording(path.stem, assemble(str(path), variables, hints))
+
+
+def _hard(group: h5py.Group) -> list[str]:
+    return [key for key in group if isinstance(group.get(key, getlink=True), h5py.HardLink)]
+
+
+def _described_rates(description: Any) -> dict[str, np.ndarray]:
+    """Dreem's files list the rate of each signal in one attribute."""
+    try:
+        return {f"{item['path']}/fs": np.array(item["fs"]) for item in json.loads(description)}
+    except (ValueError, TypeError, KeyError):
+        return {}

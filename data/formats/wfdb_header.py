@@ -1,0 +1,127 @@
+"""WFDB headers, parsed strictly: a field that fits no rule is an error, never a default."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...errors import DataError
+from .base import check_channel_count, shown
+from .text import read_text
+
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_RECORD = re.compile(
+    rf"[^\s/]+(?:/(?P<segments>\d{{1,9}}))? (?P<signals>\d{{1,18}})"
+    rf"(?: (?P<rate>{_NUMBER})(?:/\S+)?(?: (?P<length>\d{{1,30}})(?: .*)?)?)?"
+)
+_SIGNAL = re.compile(
+    r"(?P<file>\S+) (?P<format>\d{1,3})(?:x(?P<per_frame>\d{1,6}))?(?::(?P<skew>\d{1,9}))?"
+    r"(?:\+(?P<offset>\d{1,15}))?"
+    rf"(?: (?P<gain>{_NUMBER})(?:\((?P<baseline>-?\d{{1,18}})\))?(?:/(?P<unit>\S*))?"
+    r"(?: \d+(?: (?P<zero>-?\d{1,18})(?: (?P<initial>-?\d{1,18})"
+    r"(?: -?\d+(?: \d+(?: (?P<name>.*))?)?)?)?)?)?)?"
+)
+_SEGMENT = re.compile(r"(\S+) (\d{1,30})")
+_DEFAULT_GAIN = 200.0  # what the format prescribes for an uncalibrated signal
+
+
+@dataclass(frozen=True)
+class Signal:
+    file: str
+    format: int
+    per_frame: int
+    skew: int
+    offset: int
+    gain: float
+    baseline: int
+    unit: str | None
+    initial: int
+    name: str
+
+
+@dataclass(frozen=True)
+class Header:
+    path: Path
+    rate_hz: float | None  # of frames
+    frames: int | None
+    signals: tuple[Signal, ...]
+    segments: tuple[tuple[str, int], ...]
+    comments: tuple[str, ...]
+
+    def comment(self, key: str) -> str:
+        """What follows "# key:", or ""."""
+        for line in self.comments:
+            name, colon, value = line.partition(":")
+            if colon and name.strip().lower() == key.lower():
+                return value.strip()
+        return ""
+
+    def beside(self, name: str) -> Path:
+        """A file that this header names, which must be in its folder."""
+        if re.search(r"[/\\]", name) or name in (".", ".."):
+            raise DataError(f"{self.path} names {shown(name)!r}, which is outside its folder.")
+        return self.path.with_name(name)
+
+
+def header_path(record: Path | str) -> Path:
+    """The header of a record given by its name or by any of its files."""
+    path = Path(record)
+    if path.suffix.lower() == ".hea":
+        return path
+    plain = path.with_name(f"{path.name}.hea")
+    return plain if plain.exists() or not path.suffix else path.with_suffix(".hea")
+
+
+def read_header(record: Path | str) -> Header:
+    path = header_path(record)
+    numbered = [
+        (number, " ".join(line.split()))
+        for number, line in enumerate(read_text(path).split("\n"), 1)
+    ]
+    comments = tuple(line.lstrip("# ") for _, line in numbered if line.startswith("#"))
+    lines = [(number, line) for number, line in numbered if line and not line.startswith("#")]
+    if not lines:
+        raise DataError(f"{path} is empty. Copy the record again.")
+
+    def parsed(pattern: re.Pattern[str], number: int, line: str) -> re.Match[str]:
+        if len(line) > 1000 or not (found := pattern.fullmatch(line)):
+            raise DataError(
+                f"{path}, line {number} is not valid in a WFDB header: {shown(line, 60)!r}. "
+                "Mend it, or copy the record again."
+            )
+        return found
+
+    record_line = parsed(_RECORD, *lines[0])
+    check_channel_count(path, int(record_line["signals"]))
+    what = "segments" if record_line["segments"] else "signals"
+    if len(lines) - 1 != int(record_line[what]):
+        raise DataError(
+            f"{path} announces {record_line[what]} {what} but describes {len(lines) - 1}. "
+            "Mend it, or copy the record again."
+        )
+    body = [parsed(_SEGMENT if what == "segments" else _SIGNAL, *line) for line in lines[1:]]
+    return Header(
+        path,
+        rate_hz=float(record_line["rate"]) if record_line["rate"] else None,
+        frames=int(record_line["length"] or 0) or None,
+        signals=tuple(map(_signal, body)) if what == "signals" else (),
+        segments=tuple((found[1], int(found[2])) for found in body if what == "segments"),
+        comments=comments,
+    )
+
+
+def _signal(found: re.Match[str]) -> Signal:
+    zero = found["zero"] or 0
+    return Signal(
+        file=found["file"],
+        format=int(found["format"]),
+        per_frame=int(found["per_frame"] or 1) or 1,
+        skew=int(found["skew"] or 0),
+        offset=int(found["offset"] or 0),
+        gain=float(found["gain"] or 0) or _DEFAULT_GAIN,
+        baseline=int(found["baseline"] or zero),
+        unit=found["unit"],
+        initial=int(found["initial"] or zero),
+        name=found["name"] or "",
+    )

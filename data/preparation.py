@@ -1,0 +1,114 @@
+"""One recording's way into the cache: read, cut, label, and write the windows to a file."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from ..errors import DataError
+from .datasets.source import Source
+from .views.base import View
+from .views.cutting import cut_interval, last_moment_s
+
+
+class Prepared(NamedTuple):
+    columns: dict[str, np.ndarray]  # of the windows' table, and `context`; empty without windows
+    tallies: dict[str, int]
+    kept_s: float = 0.0
+    problem: str = ""  # why the recording is skipped
+    warnings: Sequence[str] = ()
+
+
+def bind_view(view: View, sources: Sequence[Source], strict: bool) -> View:
+    """Settle the view's open settings on the first recording that suits it."""
+    problems = []
+    for source in sources:
+        try:
+            with _caught_warnings():  # they come again when it is cut
+                recording = source.load()
+            if recording.intervals:
+                bound = view.bind(recording)
+                bound.select(recording)
+                return bound
+        except DataError as error:
+            if strict:
+                raise
+            problems.append(str(error))
+    reason = problems[0] if problems else "The study leaves out every one."
+    raise DataError(f"None of the {len(sources)} recordings can be used. {reason}")
+
+
+def prepare_source(source: Source, path: Path, view: View) -> Prepared:
+    """Write the windows' signals to `path` as they are cut, so that no recording is too long."""
+    try:
+        with path.open("wb") as file, _caught_warnings() as warnings:
+            return _prepare(source, view, file)._replace(warnings=warnings)
+    except DataError as error:
+        return Prepared({}, {}, problem=str(error))
+
+
+def _prepare(source: Source, view: View, file: BinaryIO) -> Prepared:
+    recording = source.load()
+    if not recording.intervals:
+        return Prepared({}, {"recordings outside the study": 1})
+    channels = view.select(recording)
+    parts: list[dict[str, np.ndarray]] = []
+    lengths_s: list[float] = []
+    for interval in sorted(recording.intervals, key=lambda item: item.start_s):
+        cuts = []
+        for cut in cut_interval(view, channels, interval):
+            file.write(cut.signals.tobytes())
+            cuts.append({key: item for key, item in cut._asdict().items() if key != "signals"})
+        if cuts:
+            part = _joined(cuts)
+            part["label"], part["kind"] = view.label(
+                part["start_s"], part["end_s"], interval, recording.events
+            )
+            part["kept_s"] = sum(lengths_s) + part["start_s"] - interval.start_s
+            parts.append(part)
+        end_s = min(interval.end_s, max(channel.duration_s for channel in channels))
+        lengths_s.append(max(end_s - interval.start_s, 0.0))
+    if not parts:
+        if max(lengths_s) >= view.shortest_s or last_moment_s(channels) <= 0:
+            raise DataError(f"{source.name} gave no window in {sum(lengths_s):g} s.")
+        raise DataError(
+            f"{source.name}: its longest kept stretch lasts {max(lengths_s):g} s, and a window "
+            f"needs {view.shortest_s:g} s. Shorten the window (view.seconds)."
+        )
+    columns = _joined(parts)
+    names = {"subject": source.subject, "recording": source.name, "split": source.split}
+    for key, text in names.items():
+        columns[key] = np.full(len(columns["seed"]), text, dtype=object)
+    tallies = dict(view.tally(recording, columns["start_s"], columns["end_s"]))
+    if len(parts) < len(lengths_s):
+        tallies["intervals that gave no window"] = len(lengths_s) - len(parts)
+    return Prepared(columns, tallies, sum(lengths_s))
+
+
+@contextmanager
+def _caught_warnings() -> Iterator[list[str]]:
+    """What readers log is kept with the cache entry, so that every later run reports it too."""
+    messages: list[str] = []
+
+    class Catcher(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            messages.append(record.getMessage())
+
+    catcher = Catcher(logging.WARNING)
+    logger = logging.getLogger("physioad.data")
+    logger.addHandler(catcher)
+    propagated, logger.propagate = logger.propagate, False
+    try:
+        yield messages
+    finally:
+        logger.removeHandler(catcher)
+        logger.propagate = propagated
+
+
+def _joined(parts: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}

@@ -1,0 +1,115 @@
+"""The `raw` view: fixed-length windows of the samples, at one rate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ...errors import ConfigError, DataError
+from ...signals.filters import resample_at
+from ..channels import Wanted, match_channels
+from ..layout import Layout
+from ..recording import Channel, Recording
+from .base import Block, Piece, View, require_positive
+
+BLOCK_S = 10.0
+LONGEST_MARGIN_S = 60.0
+MOST_SAMPLES = 10_000_000  # in one channel of one window
+
+
+@dataclass(frozen=True, kw_only=True)
+class RawView(View):
+    seconds: float = 10.0
+    step_s: float | None = None  # from one window's start to the next; None means no overlap
+    rate_hz: float | None = None  # None takes the fastest channel's rate
+    channels: Sequence[str] | None = None  # names or types; None takes every channel
+    # Pass bands in Hz by channel type, such as {ecg: [0.5, 40], eda: [null, 1]}.
+    filters: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
+    types: Sequence[str] = ()  # set by `bind`
+    units: Sequence[str] = ()  # set by `bind`
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive(seconds=self.seconds, step_s=self.step_s, rate_hz=self.rate_hz)
+        if isinstance(self.channels, str):
+            object.__setattr__(self, "channels", [self.channels])
+        if self.rate_hz and not 1 <= round(self.seconds * self.rate_hz) <= MOST_SAMPLES:
+            raise ConfigError(
+                f"view.seconds x view.rate_hz must give 1 to {MOST_SAMPLES:,} samples, "
+                f"not {self.seconds * self.rate_hz:g}."
+            )
+        bands = {name: band for name, band in (self.filters or {}).items() if band is not None}
+        object.__setattr__(self, "filters", bands)
+        for name, band in bands.items():
+            is_pair = isinstance(band, list | tuple) and len(band) == 2
+            if not is_pair or not 0 <= (band[0] or 0) < (band[1] or np.inf):
+                raise ConfigError(f"view.filters.{name} must be [low, high] in Hz, not {band}.")
+
+    def bind(self, recording: Recording) -> Self:
+        if self.types:
+            return self
+        found = list(recording.channels)
+        if self.channels is not None:
+            found = match_channels(recording, [Wanted(str(name)) for name in self.channels])
+        if not found:
+            raise DataError(f"{recording.name} has no channels.")
+        return replace(
+            self,
+            rate_hz=float(self.rate_hz or max(channel.rate_hz for channel in found)),
+            channels=[channel.name for channel in found],
+            types=[channel.type for channel in found],
+            units=[channel.unit for channel in found],
+        )
+
+    def layout(self) -> Layout:
+        assert self.channels is not None and self.rate_hz is not None, "bind the view first"
+        length = round(self.seconds * self.rate_hz)
+        return Layout(
+            tuple(self.channels), tuple(self.types), tuple(self.units), self.rate_hz, length
+        )
+
+    def select(self, recording: Recording) -> list[Channel]:
+        wishes = zip(self.layout().channels, self.types, self.units, strict=True)
+        return match_channels(recording, [Wanted(*wish) for wish in wishes])
+
+    @property
+    def stride_s(self) -> float:
+        return self.step_s or self.seconds
+
+    @property
+    def block_s(self) -> float:
+        return self.stride_s * max(1, round(BLOCK_S / self.stride_s))
+
+    @property
+    def margins_s(self) -> tuple[float, float]:
+        # Long enough for the slowest filter, the anti-alias one included, to settle.
+        cut_offs_hz = [edge for band in self.filters.values() for edge in band if edge]
+        slowest_hz = min([*cut_offs_hz, self.layout().rate_hz / 10, 3.0])
+        settling_s = min(3 / slowest_hz, LONGEST_MARGIN_S)
+        return settling_s, max(self.seconds - self.stride_s, 0.0) + settling_s
+
+    @property
+    def shortest_s(self) -> float:
+        return self.seconds
+
+    def cut(self, block: Block, state: dict[str, Any]) -> Piece | None:
+        layout = self.layout()
+        start_s = block.start_s + self.stride_s * np.arange(round(self.block_s / self.stride_s))
+        offsets_s = np.arange(layout.length) / layout.rate_hz
+        # Channels that are sampled and filtered alike go through the filters together.
+        groups: dict[tuple[Any, ...], list[int]] = {}
+        for index, (excerpt, type) in enumerate(zip(block.excerpts, self.types, strict=True)):
+            band_hz = tuple(self.filters.get(type, (None, None)))
+            key = (excerpt.rate_hz, excerpt.first, len(excerpt.values), band_hz)
+            groups.setdefault(key, []).append(index)
+        signals = np.empty((len(start_s), layout.channel_count, layout.length), np.float32)
+        for (rate_hz, first, _, band_hz), members in groups.items():
+            # Each window starts on a sample, so a signal at the view's rate is copied exactly.
+            positions = np.floor(start_s * rate_hz + 1e-6)[:, None] + offsets_s * rate_hz - first
+            values = np.stack([block.excerpts[index].values for index in members])
+            resampled = resample_at(values, rate_hz, positions, layout.rate_hz, band_hz)
+            signals[:, members] = resampled.swapaxes(0, 1)
+        return Piece(signals, start_s, start_s + self.seconds)

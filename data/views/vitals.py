@@ -1,0 +1,181 @@
+"""The `vitals` view: slow measures over a sliding minute, a few steps to a window."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ...errors import ConfigError, DataError
+from ...signals.beats import LOWEST_RATE_HZ, find_beats
+from ...signals.filters import resample_at
+from ...signals.hrv import rate_and_rmssd
+from ..channels import Wanted, match_channels
+from ..layout import Layout
+from ..recording import Channel, Recording
+from .base import Block, Excerpt, Piece, View, require_positive
+
+UNITS = {"hr": "bpm", "rmssd": "ms", "eda_level": "log µS", "eda_activity": "log µS/s"}
+BLOCK_S = 30.0
+MARGIN_S = 5.0
+SLOW_RATE_HZ = 4.0  # EDA and device heart rates are brought to this rate
+EDA_BAND_HZ = (None, 1.0)
+# About a wristband's resolution. They keep the logarithms finite on a quiet or dry sensor.
+LEVEL_FLOOR_MICROSIEMENS = 0.01
+ACTIVITY_FLOOR_MICROSIEMENS_PER_S = 1e-4
+LEAST_COVER_SHARE = 0.25  # of a step's time, by plausible beats or by samples
+
+
+@dataclass(frozen=True, kw_only=True)
+class VitalsView(View):
+    """HR and RMSSD from ECG or PPG; the log of the mean EDA and of its mean upward slope."""
+
+    seconds: float = 60.0  # each value is measured over this long
+    step_s: float = 10.0
+    steps: int = 5  # values in a window; a new window starts at every step
+    measures: Sequence[str] | None = None  # None takes all that the recording allows
+    heart: str | None = None  # a channel's name; None prefers ECG, then PPG, then a device's HR
+    eda: str | None = None  # a channel's name; None takes the first EDA channel
+    pulse: bool | None = None  # whether the beats come from a PPG; set by `bind`
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive(seconds=self.seconds, step_s=self.step_s, steps=self.steps)
+        if isinstance(self.measures, str):
+            object.__setattr__(self, "measures", [self.measures])
+        if self.measures is not None and not (self.measures and set(self.measures) <= set(UNITS)):
+            raise ConfigError(f"view.measures is {self.measures}. Choose from {list(UNITS)}.")
+
+    def bind(self, recording: Recording) -> Self:
+        heart = self._heart(recording)
+        pulse = self.pulse if self.pulse is not None else heart is not None and heart.type == "ppg"
+        if self.measures is not None:
+            return replace(self, pulse=pulse)
+        measures = [] if heart is None else ["hr"] if heart.type == "hr" else ["hr", "rmssd"]
+        if self._eda(recording) is not None:
+            measures += ["eda_level", "eda_activity"]
+        if not measures:
+            raise _absent(recording, "ECG, PPG, HR or EDA")
+        return replace(self, measures=measures, pulse=pulse)
+
+    def layout(self) -> Layout:
+        assert self.measures is not None, "bind the view first"
+        names = tuple(self.measures)
+        units = tuple(UNITS[name] for name in names)
+        # Movement disturbs a pulse far more than an ECG, so its RMSSD is another quantity.
+        types = tuple("pulse_rmssd" if name == "rmssd" and self.pulse else name for name in names)
+        return Layout(names, types, units, 1 / self.step_s, self.steps)
+
+    def select(self, recording: Recording) -> list[Channel]:
+        measures, channels = set(self.layout().channels), []
+        if measures & {"hr", "rmssd"}:
+            heart = self._heart(recording)
+            if heart is None or (heart.type == "hr" and "rmssd" in measures):
+                raise _absent(recording, "ECG or PPG")
+            if heart.rate_hz < LOWEST_RATE_HZ.get(heart.type, 0):
+                raise DataError(
+                    f"{recording.name}: {heart.name} is sampled at {heart.rate_hz:g} Hz, and "
+                    f"finding beats needs {LOWEST_RATE_HZ[heart.type]:g} Hz."
+                )
+            channels.append(heart)
+        if measures & {"eda_level", "eda_activity"}:
+            if (eda := self._eda(recording)) is None:
+                raise _absent(recording, "EDA")
+            channels.append(eda)
+        return channels
+
+    def _heart(self, recording: Recording) -> Channel | None:
+        order = ("ppg", "ecg", "hr") if self.pulse else ("ecg", "ppg", "hr")
+        if self.heart is not None:
+            (channel,) = match_channels(recording, [Wanted(self.heart)])
+            if channel.type not in order:
+                raise ConfigError(f"view.heart: {channel.name} is no ECG, PPG or HR channel.")
+            return channel
+        return min(
+            (channel for channel in recording.channels if channel.type in order),
+            key=lambda item: (order.index(item.type), item.name.upper() not in ("II", "MLII")),
+            default=None,
+        )
+
+    def _eda(self, recording: Recording) -> Channel | None:
+        name = self.eda or next((c.name for c in recording.channels if c.type == "eda"), None)
+        if name is None:
+            return None
+        return replace(match_channels(recording, [Wanted(name, unit="µS")])[0], type="eda")
+
+    @property
+    def block_s(self) -> float:
+        return BLOCK_S
+
+    @property
+    def margins_s(self) -> tuple[float, float]:
+        return MARGIN_S, MARGIN_S
+
+    @property
+    def shortest_s(self) -> float:
+        return self.seconds + (self.steps - 1) * self.step_s
+
+    def cut(self, block: Block, state: dict[str, Any]) -> Piece | None:
+        # For each channel, (time, value) rows of the beats or slow samples still needed.
+        series = state.setdefault("series", [np.empty((0, 2)) for _ in block.excerpts])
+        recent = state.setdefault("recent", [])
+        for index, excerpt in enumerate(block.excerpts):
+            series[index] = np.concatenate([series[index], _reduced(excerpt, block)])
+        windows, ends_s = [], []
+        while True:
+            start_s = block.origin_s + state.get("step", 0) * self.step_s
+            if start_s + self.seconds > block.end_s + 1e-6:
+                break
+            values: dict[str, float] = {}
+            for index, excerpt in enumerate(block.excerpts):
+                rows = series[index] = series[index][series[index][:, 0] >= start_s - 1e-6]
+                values |= self._measure(rows[rows[:, 0] < start_s + self.seconds], excerpt.type)
+            recent.append([values[name] for name in self.layout().channels])
+            del recent[: -self.steps]
+            state["step"] = state.get("step", 0) + 1
+            if len(recent) == self.steps:
+                windows.append(np.transpose(recent))
+                ends_s.append(start_s + self.seconds)
+        if not windows:
+            return None
+        return Piece(np.stack(windows), np.array(ends_s) - self.shortest_s, np.array(ends_s))
+
+    def _measure(self, rows: np.ndarray, type: str) -> dict[str, float]:
+        least_s = LEAST_COVER_SHARE * self.seconds
+        if type in LOWEST_RATE_HZ:
+            return dict(zip(("hr", "rmssd"), rate_and_rmssd(rows[:, 0], least_s), strict=True))
+        values = rows[:, 1]
+        slopes = np.diff(values) * SLOW_RATE_HZ
+        if np.isfinite(slopes).sum() < max(least_s * SLOW_RATE_HZ, 1):
+            return dict.fromkeys(
+                ("hr",) if type == "hr" else ("eda_level", "eda_activity"), math.nan
+            )
+        if type == "hr":
+            return {"hr": float(np.nanmean(values))}
+        return {
+            "eda_level": math.log(max(np.nanmean(values), 0) + LEVEL_FLOOR_MICROSIEMENS),
+            "eda_activity": math.log(
+                np.nanmean(slopes.clip(0)) + ACTIVITY_FLOOR_MICROSIEMENS_PER_S
+            ),
+        }
+
+
+def _reduced(excerpt: Excerpt, block: Block) -> np.ndarray:
+    """The block's own beats, or its samples at the slow rate, as (time, value) rows."""
+    if excerpt.type in LOWEST_RATE_HZ:
+        times_s = excerpt.start_s + find_beats(excerpt.values, excerpt.rate_hz, excerpt.type)
+        times_s = times_s[(times_s >= block.start_s) & (times_s < block.end_s)]
+        return np.stack([times_s, np.zeros_like(times_s)], axis=1)
+    times_s = block.start_s + np.arange(round(BLOCK_S * SLOW_RATE_HZ)) / SLOW_RATE_HZ
+    positions = times_s * excerpt.rate_hz - excerpt.first
+    band_hz = EDA_BAND_HZ if excerpt.type == "eda" else (None, None)
+    values = resample_at(excerpt.values[None], excerpt.rate_hz, positions, SLOW_RATE_HZ, band_hz)
+    return np.stack([times_s, values[0]], axis=1)
+
+
+def _absent(recording: Recording, wanted: str) -> DataError:
+    names = ", ".join(channel.name for channel in recording.channels)
+    return DataError(f"{recording.name} has no {wanted} channel for view=vitals. It has: {names}.")
