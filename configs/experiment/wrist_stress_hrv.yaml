@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - wrist_stress
+  - _self_
+
+view:
+  measures: [hr, rmssd]

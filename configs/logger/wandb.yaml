@@ -1,0 +1,8 @@
+wandb: true
+project: physioad
+entity: null
+group: null  # null takes the name of the run folder
+tags: []
+offline: false  # write to RUN/wandb only, for a later `wandb sync`
+checkpoints: false  # upload each fold's model.ckpt as an artifact
+signals: false  # keep the plots of raw signals in the uploaded report

@@ -1,0 +1,3 @@
+_target_: physioad.models.argmax.ArgMax
+normalisation: none
+batch_size: 256

@@ -1,0 +1,10 @@
+_target_: physioad.models.cae_m.CaeM
+filters: 8
+latent: 8
+width: 32
+sub_windows: 5
+discrepancy_weight: 1e-4
+prediction_weight: 0.5
+epochs: 10
+batch_size: 64
+learning_rate: 3e-3

@@ -1,0 +1,10 @@
+_target_: physioad.models.dagmm.Dagmm
+width: 60
+latent: 2
+components: 4
+energy_weight: 0.1
+singularity_weight: 0.005
+normalisation: minmax
+epochs: 15
+batch_size: 64
+learning_rate: 3e-3

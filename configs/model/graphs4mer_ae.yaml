@@ -1,0 +1,21 @@
+_target_: physioad.models.graphs4mer_ae.GraphS4merAutoencoderDetector
+dependency:
+  width: 16
+  layers: 2
+  graph_layers: 1
+  patch: 10
+  state_size: 16
+  kernel: dplr
+  bidirectional: false
+  interval: 250
+  neighbours: 3
+  dropout: 0.0
+  checkpointing: false
+normalisation: window
+epochs: 15
+patience: 10
+batch_size: 8
+learning_rate: 0.008
+weight_decay: 0.005
+schedule: cosine
+gradient_clip: 1.0

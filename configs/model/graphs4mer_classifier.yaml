@@ -1,0 +1,21 @@
+_target_: physioad.models.sequence_classifiers.GraphS4merClassifier
+dependency:
+  width: 16
+  layers: 2
+  graph_layers: 1
+  patch: 10
+  state_size: 16
+  kernel: dplr
+  bidirectional: false
+  interval: 250
+  neighbours: 3
+  dropout: 0.0
+  checkpointing: false
+normalisation: window
+epochs: 20
+patience: 10
+batch_size: 8
+learning_rate: 0.008
+weight_decay: 0.005
+schedule: cosine
+gradient_clip: 1.0

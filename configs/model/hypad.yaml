@@ -1,0 +1,7 @@
+_target_: physioad.models.hypad.Hypad
+width: 16
+latent: 8
+critic_steps: 5
+epochs: 4
+batch_size: 64
+learning_rate: 5e-3

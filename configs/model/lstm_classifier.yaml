@@ -1,0 +1,13 @@
+_target_: physioad.models.sequence_classifiers.SequenceClassifier
+cell: lstm
+width: 32
+layers: 2
+patch: 5
+normalisation: window
+epochs: 30
+patience: 10
+batch_size: 8
+learning_rate: 0.005
+weight_decay: 0.005
+schedule: cosine
+gradient_clip: 1.0

@@ -1,0 +1,10 @@
+_target_: physioad.models.mad_gan.MadGan
+width: 32
+layers: 1
+latent: 4
+generator_steps: 3
+search_steps: 50
+discriminator_weight: 0.8
+epochs: 5
+batch_size: 64
+learning_rate: 5e-3

@@ -1,0 +1,9 @@
+_target_: physioad.models.mtad_gat.MtadGat
+width: 32
+latent: 8
+history: 16
+gamma: 0.8
+epochs: 15
+batch_size: 64
+learning_rate: 3e-3
+gradient_clip: 10

@@ -1,0 +1,2 @@
+_target_: physioad.models.chance.RandomDetector
+normalisation: none

@@ -1,0 +1,2 @@
+defaults: [random_forest, _self_]
+top_features: auto

@@ -1,0 +1,2 @@
+defaults: [lstm_ae, _self_]
+cell: s4

@@ -1,0 +1,2 @@
+defaults: [lstm_classifier, _self_]
+cell: s4

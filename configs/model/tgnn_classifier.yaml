@@ -1,0 +1,14 @@
+_target_: physioad.models.sequence_classifiers.TemporalGraphClassifier
+width: 16
+layers: 1
+graph_layers: 1
+patch: 10
+neighbours: 3
+normalisation: window
+epochs: 30
+patience: 10
+batch_size: 8
+learning_rate: 0.008
+weight_decay: 0.005
+schedule: cosine
+gradient_clip: 1.0

@@ -1,0 +1,3 @@
+_target_: physioad.data.protocols.loso
+validation_share: 0.2
+seed: 0

@@ -1,0 +1,2 @@
+defaults: [loso, _self_]
+validation_share: 0.0

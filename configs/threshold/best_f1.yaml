@@ -1,0 +1,2 @@
+_target_: physioad.evaluation.thresholds.labelled.BestF1
+fit_on: validation

@@ -1,0 +1,3 @@
+_target_: physioad.evaluation.thresholds.pythresh.PyThresh
+method: eb
+fit_on: validation

@@ -1,0 +1,3 @@
+_target_: physioad.evaluation.thresholds.curves.FBeta
+beta: 1.0  # above 1 favours recall
+fit_on: validation

@@ -1,0 +1,2 @@
+_target_: physioad.evaluation.thresholds.fixed.Fixed
+value: 0.5

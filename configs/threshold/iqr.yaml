@@ -1,0 +1,3 @@
+_target_: physioad.evaluation.thresholds.iqr.Iqr
+factor: 1.5
+fit_on: validation

@@ -1,0 +1,2 @@
+_target_: physioad.evaluation.thresholds.kmeans.KMeans
+fit_on: validation

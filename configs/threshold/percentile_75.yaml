@@ -1,0 +1,2 @@
+defaults: [percentile, _self_]
+percentile: 75.0

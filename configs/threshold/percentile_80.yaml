@@ -1,0 +1,2 @@
+defaults: [percentile, _self_]
+percentile: 80.0

@@ -1,0 +1,3 @@
+defaults: [percentile, _self_]
+percentile: 97.0
+fit_on: training

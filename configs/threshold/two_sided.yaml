@@ -1,0 +1,2 @@
+defaults: [percentile_97, _self_]
+lower_percentile: 3.0

@@ -1,0 +1,2 @@
+_target_: physioad.evaluation.thresholds.curves.Youden
+fit_on: validation

@@ -1,0 +1,1 @@
+"""The Detector contract and one module for each detector."""

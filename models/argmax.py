@@ -1,0 +1,36 @@
+"""Where the EDA peaks (Gouverneur et al. 2023): it drifts down at rest, and rises under pain."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import torch
+
+from ..data.batch import Batch
+from ..data.layout import Layout
+from .base import Detector, Scores
+
+
+def eda_channel(layout: Layout) -> int:
+    """The first EDA channel or, in a study without one, the first channel."""
+    return layout.types.index("eda") if "eda" in layout.types else 0
+
+
+class ArgMax(Detector):
+    """The score is the position of the maximum, from 0 to 1. Nothing is fitted."""
+
+    def __init__(self, layout: Layout, **common: Any) -> None:
+        super().__init__(layout, **common)
+        self.channel = eda_channel(layout)
+
+    def score(self, batch: Batch) -> Scores:
+        signal = batch.signal[:, self.channel]
+        position = signal.argmax(dim=1) / (signal.shape[1] - 1)
+        # A dead sensor has no maximum, and would otherwise look perfectly normal.
+        position = torch.where(signal.amax(dim=1) > signal.amin(dim=1), position, torch.nan)
+        rise = torch.zeros_like(batch.signal)
+        rise[:, self.channel] = (signal - signal[:, :1]).clamp(min=0)
+        return Scores(position, map=rise)
+
+    def notes(self) -> dict[str, str]:
+        return {"channel": self.layout.channels[self.channel]}

@@ -1,0 +1,91 @@
+"""Stage one of the cascade by itself, and the comparison of its measures.
+
+The score is the suspicion that `view=beats` gives each beat. Each of `measures` adds a variant:
+that measure's distance between the beat and its reference, with no prematurity.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..data.batch import Batch
+from ..data.layout import Layout
+from ..errors import ConfigError
+from ..signals.distances import Measure
+from .base import Batches, Detector, Scores
+
+TIMED_BEATS = 2000
+
+
+class BeatDistance(Detector):
+    def __init__(
+        self,
+        layout: Layout,
+        *,
+        measures: Sequence[str] = (),
+        band: int = 10,
+        order: float = 3.0,
+        tolerance: float = 0.05,
+        normalisation: str = "none",
+        **common: Any,
+    ) -> None:
+        super().__init__(layout, normalisation=normalisation, **common)
+        require_beats(layout)
+        self.measures = [Measure(name, band, order, tolerance) for name in measures]
+
+    def fit(self, training: Batches) -> None:
+        """There is nothing to learn, so this only times the measures."""
+        if not self.measures:
+            return
+        beats, references = _pairs(training.sample(TIMED_BEATS))
+        seconds = []
+        for measure in self.measures:
+            measure(beats[:1], references[:1])  # compiles
+            started = time.thread_time()
+            measure(beats, references)
+            seconds.append(time.thread_time() - started)
+        self.memory["microseconds"] = 1e6 * torch.tensor(seconds) / len(beats)
+
+    def score(self, batch: Batch) -> Scores:
+        scores = stage_one(batch, self.layout)
+        for measure in self.measures:
+            distances = measure(*_pairs(batch)).sum(axis=1)
+            scores.variants[measure.name] = torch.from_numpy(distances).to(scores.score)
+        return scores
+
+    def notes(self) -> dict[str, str]:
+        if "microseconds" not in self.memory:
+            return {}
+        pairs = zip(self.measures, self.memory["microseconds"].tolist(), strict=True)
+        times = ", ".join(f"{measure.name} {value:.1f}" for measure, value in pairs)
+        return {"processor time for one beat, in µs": times}
+
+
+def require_beats(layout: Layout) -> None:
+    if "suspicion" not in layout.context:
+        raise ConfigError("This model judges heartbeats. Add view=beats or view=beats_personal.")
+
+
+def stage_one(batch: Batch, layout: Layout) -> Scores:
+    """The view's suspicion, with a map of where each beat leaves its reference."""
+    beats, references = batch.signal.chunk(2, dim=1)
+    error = (beats - references).square()
+    return Scores(
+        context(batch, layout, "suspicion"),
+        map=torch.cat([error, torch.zeros_like(error)], dim=1),
+        traces={"reference": torch.cat([references, torch.full_like(beats, torch.nan)], dim=1)},
+    )
+
+
+def context(batch: Batch, layout: Layout, name: str) -> Tensor:
+    return batch.context[:, layout.context.index(name)]
+
+
+def _pairs(batch: Batch) -> list[np.ndarray]:
+    return np.split(batch.signal.double().cpu().numpy(), 2, axis=1)

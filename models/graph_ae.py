@@ -1,0 +1,63 @@
+"""TSAD-C's graph baseline: a graph autoencoder (Du et al. 2022), with channels as its nodes.
+
+A node's features are its samples in one interval, and its neighbours are the channels most like
+it by cosine. Graph convolutions encode and rebuild the features, so a channel is judged against
+its neighbours. Departure: Du et al. join the objects of a table; here each interval is a graph.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from einops import rearrange
+from torch import Tensor, nn
+from torch.nn import functional
+
+from ..data.batch import Batch
+from ..data.layout import Layout
+from .base import Scores
+from .layers.channel_graph import neighbour_graph
+from .layers.sizes import require_counts
+from .trainable import TrainableDetector, reconstruction_scores
+
+
+class GraphAutoencoder(nn.Module):
+    def __init__(self, interval: int, width: int, neighbours: int) -> None:
+        from torch_geometric.nn import DenseGCNConv
+
+        super().__init__()
+        self.interval, self.neighbours = interval, neighbours
+        self.encoder, self.decoder = DenseGCNConv(interval, width), DenseGCNConv(width, interval)
+
+    def forward(self, signal: Tensor) -> tuple[Tensor, Tensor]:
+        count, _, length = signal.shape
+        padded = functional.pad(signal, (0, -length % self.interval))
+        nodes = rearrange(padded, "b c (m t) -> (b m) c t", t=self.interval)
+        adjacency = neighbour_graph(nodes, self.neighbours)
+        rebuilt = self.decoder(self.encoder(nodes, adjacency).relu(), adjacency)
+        rebuilt = rearrange(rebuilt, "(b m) c t -> b c (m t)", b=count)[..., :length]
+        return rebuilt, adjacency.unflatten(0, (count, -1)).mean(1)
+
+
+class GraphAutoencoderDetector(TrainableDetector):
+    def __init__(
+        self,
+        layout: Layout,
+        *,
+        interval: int = 100,
+        width: int = 32,
+        neighbours: int = 3,
+        **common: Any,
+    ) -> None:
+        super().__init__(layout, **common)
+        require_counts(interval=interval, width=width, neighbours=neighbours)
+        self.network = GraphAutoencoder(min(interval, layout.length), width, neighbours)
+
+    def loss(self, batch: Batch) -> Tensor:
+        return self.score(batch).score.mean()
+
+    def score(self, batch: Batch) -> Scores:
+        rebuilt, graph = self.network(batch.signal)
+        scores = reconstruction_scores(batch.signal, rebuilt)
+        scores.graph = graph
+        return scores

@@ -1,0 +1,42 @@
+"""GraphS4mer (Tang et al. 2023) with a reconstruction loss: TSAD-C without its decontaminator.
+
+Departures: GIN runs at every step, not on each interval's mean, so that there is a signal to
+rebuild; edge weights scale its messages; and a step is `patch` samples, to save time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from torch import Tensor, nn
+
+from ..data.batch import Batch
+from ..data.layout import Layout
+from .base import Scores
+from .layers.channel_graph import Reconstructor, TimeThenGraph
+from .layers.s4 import state_space_parameters
+from .trainable import TrainableDetector, reconstruction_scores
+
+
+class GraphS4merAutoencoderDetector(TrainableDetector):
+    """`dependency` holds the sizes of `TimeThenGraph`."""
+
+    def __init__(
+        self, layout: Layout, *, dependency: Mapping[str, Any] | None = None, **common: Any
+    ) -> None:
+        super().__init__(layout, **common)
+        self.network = Reconstructor(TimeThenGraph(layout.channel_count, **(dependency or {})))
+
+    def undecayed(self) -> Iterable[nn.Parameter]:
+        return state_space_parameters(self)
+
+    def loss(self, batch: Batch) -> dict[str, Tensor]:
+        rebuilt, _, graph_loss = self.network(batch.signal)
+        return {"reconstruction": (rebuilt - batch.signal).square().mean(), "graph": graph_loss}
+
+    def score(self, batch: Batch) -> Scores:
+        rebuilt, graph, _ = self.network(batch.signal)
+        scores = reconstruction_scores(batch.signal, rebuilt)
+        scores.graph = graph
+        return scores

@@ -1,0 +1,186 @@
+"""Graphs between channels, learned for each interval of a window (TSAD-C, equations 8 to 10)."""
+
+from __future__ import annotations
+
+import math
+
+import torch
+from einops import rearrange
+from torch import Tensor, nn
+from torch.nn import functional
+
+from ...errors import ConfigError
+from .s4 import S4Stack, recomputed
+from .sizes import require_counts
+from .tokens import to_channel_tokens
+
+
+def neighbour_graph(nodes: Tensor, neighbours: int) -> Tensor:
+    """Each node's largest cosine similarities, its own included: (..., nodes, nodes), symmetric."""
+    unit = functional.normalize(nodes, dim=-1)
+    similarity = unit @ unit.mT
+    # Ties are all kept, so that the graph does not depend on the order of the channels.
+    least = similarity.topk(min(neighbours, nodes.shape[-2])).values[..., -1:]
+    graph = (similarity * (similarity >= least)).clamp(min=0)
+    own = torch.eye(nodes.shape[-2], dtype=torch.bool, device=nodes.device)
+    return ((graph + graph.mT) / 2).masked_fill(own, 1.0)
+
+
+def regularisers(nodes: Tensor, adjacency: Tensor) -> dict[str, Tensor]:
+    """Equation 10's terms, averaged over graphs. Smoothness uses the normalised Laplacian."""
+    count, width = nodes.shape[-2:]
+    degree = adjacency.sum(-1, keepdim=True).clamp(min=1e-6)
+    scaled = nodes * degree.rsqrt()
+    roughness = (nodes.square() - scaled * (adjacency @ scaled)).sum((-2, -1))
+    return {
+        "smoothness": roughness.mean() / (count * width) ** 2,
+        "sparsity": adjacency.square().mean(),
+        "connectivity": -degree.log().mean(),
+    }
+
+
+class GraphLearner(nn.Module):
+    """Self-attention between nodes, blended with their nearest neighbours, then pruned."""
+
+    def __init__(self, width: int, neighbours: int, neighbour_weight: float, prune: float) -> None:
+        super().__init__()
+        self.query = nn.Linear(width, width, bias=False)
+        self.key = nn.Linear(width, width, bias=False)
+        self.neighbours, self.neighbour_weight, self.prune = neighbours, neighbour_weight, prune
+
+    def forward(self, nodes: Tensor) -> Tensor:
+        logits = self.query(nodes) @ self.key(nodes).mT / math.sqrt(nodes.shape[-1])
+        attention = logits.softmax(-1)
+        adjacency = torch.lerp(
+            (attention + attention.mT) / 2,
+            neighbour_graph(nodes, self.neighbours),
+            self.neighbour_weight,
+        )
+        return adjacency * (adjacency > self.prune)
+
+
+class GraphLayers(nn.Module):
+    """GIN layers on (graphs, nodes, time, width), each time step on its interval's graph."""
+
+    def __init__(self, width: int, layers: int, dropout: float = 0.0) -> None:
+        from torch_geometric.nn import DenseGINConv
+
+        super().__init__()
+        # Time is folded into the features while neighbours are summed: one product for each graph.
+        self.layers = nn.ModuleList(
+            DenseGINConv(
+                nn.Sequential(
+                    nn.Unflatten(-1, (-1, width)),
+                    nn.Linear(width, width),
+                    nn.ReLU(),
+                    nn.Linear(width, width),
+                    nn.LeakyReLU(),
+                    nn.Dropout(dropout),
+                ),
+                train_eps=True,
+            )
+            for _ in range(layers)
+        )
+
+    def forward(self, hidden: Tensor, adjacency: Tensor) -> Tensor:
+        for layer in self.layers:
+            hidden = layer(hidden.flatten(2), adjacency)
+        return hidden
+
+
+class TimeThenGraph(nn.Module):
+    """A shared S4 stack along each channel, then GIN layers across channels.
+
+    This is GraphS4mer's encoder (Tang et al. 2023) and the body of TSAD-C's dependency module.
+    """
+
+    def __init__(
+        self,
+        channel_count: int,
+        *,
+        width: int = 16,
+        layers: int = 2,
+        graph_layers: int = 1,  # 0 leaves the graph out
+        patch: int = 10,
+        state_size: int = 16,
+        kernel: str = "dplr",
+        bidirectional: bool = False,
+        interval: int = 250,  # samples for each graph, rounded up to whole patches
+        neighbours: int = 3,
+        neighbour_weight: float = 0.6,
+        prune: float = 0.1,
+        smoothness: float = 1.0,
+        sparsity: float = 0.5,
+        connectivity: float = 0.05,
+        dropout: float = 0.0,
+        channel_embedding: bool = False,
+        checkpointing: bool = False,
+        masked: bool = False,
+    ) -> None:
+        super().__init__()
+        key = "model.dependency"
+        require_counts(key, width=width, patch=patch, interval=interval, neighbours=neighbours)
+        require_counts(key, 0, layers=layers, graph_layers=graph_layers)
+        if not (0 <= neighbour_weight <= 1 and 0 <= prune < 1 and 0 <= dropout < 1):
+            raise ConfigError(f"{key}: neighbour_weight, prune and dropout must lie from 0 to 1.")
+        self.width, self.patch, self.span = width, patch, math.ceil(interval / patch)
+        self.weights = {
+            "smoothness": smoothness,
+            "sparsity": sparsity,
+            "connectivity": connectivity,
+        }
+        inputs = patch * (1 + masked)
+        self.temporal = S4Stack(
+            inputs, width, layers, state_size, bidirectional, kernel, dropout, checkpointing
+        )
+        self.identity = None
+        if channel_embedding:
+            self.identity = nn.Parameter(0.1 * torch.randn(channel_count, 1, width))
+        self.learner = self.spatial = None
+        if graph_layers:
+            self.learner = GraphLearner(width, neighbours, neighbour_weight, prune)
+            self.spatial = GraphLayers(width, graph_layers, dropout)
+
+    def forward(
+        self, signal: Tensor, observed: Tensor | None = None
+    ) -> tuple[Tensor, Tensor | None, Tensor]:
+        """Features (batch, channels, tokens, width), each window's mean graph, and the graph loss.
+
+        A `masked` network takes `observed`, and sees no other sample.
+        """
+        count = len(signal)
+        parts = [signal] if observed is None else [signal * observed, (~observed).to(signal)]
+        tokens = torch.cat([to_channel_tokens(part, self.patch) for part in parts], -1)
+        offset = 0.0 if self.identity is None else self.identity.repeat(count, 1, 1)
+        hidden = self.temporal(tokens, offset).unflatten(0, (count, -1))
+        if self.learner is None or self.spatial is None:
+            return hidden, None, signal.new_zeros(())
+        length = hidden.shape[2]
+        span = min(self.span, length)
+        hidden = functional.pad(hidden, (0, 0, 0, -length % span))
+        sizes = (length - torch.arange(0, length, span, device=signal.device)).clamp(max=span)
+        hidden = rearrange(hidden, "b c (m t) u -> (b m) c t u", t=span)
+        # In full precision, since rounding would change which neighbours are nearest.
+        with torch.autocast(signal.device.type, enabled=False):
+            nodes = hidden.to(signal).sum(2) / sizes.repeat(count)[:, None, None]
+            adjacency = self.learner(nodes)
+            terms = regularisers(nodes, adjacency)
+        loss = torch.stack([self.weights[name] * term for name, term in terms.items()]).sum()
+        hidden = recomputed(self.temporal.checkpointing, self.spatial, hidden, adjacency)
+        hidden = rearrange(hidden, "(b m) c t u -> b c (m t) u", b=count)
+        return hidden[:, :, :length], adjacency.unflatten(0, (count, -1)).mean(1), loss
+
+
+class Reconstructor(nn.Module):
+    """TSAD-C's dependency module: the encoder above, and a linear layer back to samples."""
+
+    def __init__(self, encoder: TimeThenGraph) -> None:
+        super().__init__()
+        self.encoder = encoder
+        self.head = nn.Linear(encoder.width, encoder.patch)
+
+    def forward(
+        self, signal: Tensor, observed: Tensor | None = None
+    ) -> tuple[Tensor, Tensor | None, Tensor]:
+        hidden, graph, loss = self.encoder(signal, observed)
+        return self.head(hidden).flatten(2)[..., : signal.shape[-1]].to(signal), graph, loss

@@ -1,0 +1,68 @@
+"""Channel scaling, fitted on the training windows and saved with the detector."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import torch
+from torch import Tensor, nn
+
+from ...errors import ConfigError
+
+METHODS = ("standard", "minmax", "centred", "window", "window_minmax", "none")
+
+
+class Normaliser(nn.Module):
+    """Scales each channel.
+
+    `standard` and `minmax` use the training set's figures. `centred` removes each window's own
+    mean and divides by the training deviation of what is left. `window` and `window_minmax` use
+    each window's own figures.
+    """
+
+    centre: Tensor
+    scale: Tensor
+
+    def __init__(self, method: str, channel_count: int) -> None:
+        super().__init__()
+        if method not in METHODS:
+            raise ConfigError(f"model.normalisation is {method!r}. Choose from {METHODS}.")
+        self.method = method
+        self.register_buffer("centre", torch.zeros(channel_count, 1))
+        self.register_buffer("scale", torch.ones(channel_count, 1))
+
+    def fit(self, signals: Iterable[Tensor]) -> None:
+        """One pass that keeps a few numbers for each window, so the data need not fit in memory."""
+        if self.method not in ("standard", "minmax", "centred"):
+            return
+        figures = [
+            torch.stack([signal.mean(2), signal.var(2, correction=0), *signal.aminmax(dim=2)])
+            for signal in signals
+        ]
+        means, variances, lows, highs = torch.cat(figures, dim=1).double()
+        if self.method == "minmax":
+            centre, scale = lows.amin(0), highs.amax(0) - lows.amin(0)
+        elif self.method == "centred":
+            centre, scale = torch.zeros_like(means[0]), variances.mean(0).sqrt()
+        else:
+            centre, scale = means.mean(0), (variances.mean(0) + means.var(0, correction=0)).sqrt()
+        self.centre.copy_(centre[:, None])
+        self.scale.copy_(_usable(scale, lows.abs().amax(0))[:, None])
+
+    def forward(self, signal: Tensor) -> Tensor:
+        if self.method == "none":
+            return signal
+        if self.method == "window_minmax":
+            low, high = signal.aminmax(dim=2, keepdim=True)
+            return (signal - low) / _usable(high - low, low)
+        if self.method == "window":
+            deviation, mean = torch.std_mean(signal, dim=2, correction=0, keepdim=True)
+            return (signal - mean) / _usable(deviation, mean)
+        if self.method == "centred":
+            return (signal - signal.mean(2, keepdim=True)) / self.scale
+        return (signal - self.centre) / self.scale
+
+
+def _usable(scale: Tensor, level: Tensor) -> Tensor:
+    """A flat channel has only rounding error for a spread, and is left unscaled."""
+    return torch.where(scale > 1e-6 * level.abs(), scale, 1.0)

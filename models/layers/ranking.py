@@ -1,0 +1,93 @@
+"""Random forests, and choosing features by a forest's ranking inside the training windows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from torch import Tensor, nn
+
+from ...data.features import feature_set
+from ...data.layout import Layout
+from ...errors import ConfigError
+from ..base import Scores
+from .forest import Forest
+from .memory import Memory
+
+# Table 5.1 of the pain thesis.
+RANKING_FOREST = {"n_estimators": 120, "max_depth": 5, "min_samples_leaf": 2}
+
+
+class VotingTrees(Forest):
+    """Maps finite (windows, features) to the probability of class 1."""
+
+    def grow(self, values: np.ndarray, labels: np.ndarray, seed: int, **options: Any) -> Any:
+        """Fit scikit-learn's random forest to both classes, keep its trees, and return it."""
+        from sklearn.ensemble import RandomForestClassifier
+
+        forest = RandomForestClassifier(random_state=seed, **options).fit(values, labels)
+        trees = [estimator.tree_ for estimator in forest.estimators_]
+        self.store(trees, [tree.value[:, 0, 1] for tree in trees])
+        return forest
+
+
+class TopFeatures(nn.Module):
+    """Forests on the best features by Gini importance.
+
+    `top` is their number, or `auto`: a forest for each number, of which the one with the highest
+    AUROC on the training windows gives the score. Ties go to fewer features.
+    """
+
+    def __init__(
+        self, layout: Layout, features: str | None, top: int | str, forest: Callable[[], Forest]
+    ) -> None:
+        super().__init__()
+        if features is None:
+            raise ConfigError("model.top_features ranks a feature set. Name one in model.features.")
+        if top != "auto" and not (type(top) is int and top > 0):
+            raise ConfigError(f"model.top_features is {top!r}. Give a positive number, or auto.")
+        self.names = feature_set(features).names(layout)
+        every = range(1, len(self.names) + 1)
+        self.counts = [min(top, len(every))] if isinstance(top, int) else list(every)
+        self.forests = nn.ModuleList(forest() for _ in self.counts)
+        self.memory = Memory()
+
+    def fit(
+        self,
+        values: np.ndarray,
+        labels: np.ndarray,
+        seed: int,
+        grow: Callable[[Any, np.ndarray], np.ndarray],
+    ) -> None:
+        """`grow` fits a forest to some columns of `values`, and returns a score for each row."""
+        from sklearn.metrics import roc_auc_score
+
+        importance = VotingTrees().grow(values, labels, seed, **RANKING_FOREST).feature_importances_
+        order = np.argsort(-importance, kind="stable")
+        merits = [
+            roc_auc_score(labels, grow(forest, values[:, order[:count]]))
+            for forest, count in zip(self.forests, self.counts, strict=True)
+        ]
+        self.memory["order"], self.memory["chosen"] = order, int(np.argmax(merits))
+
+    def forward(self, values: Tensor) -> Scores:
+        """The chosen forest's scores and, if there are several, those of each."""
+        ranked = values[:, self.memory["order"]]
+        scores = [forest(ranked) for forest in self.forests]
+        swept = {f"features={n}": score for n, score in zip(self.counts, scores, strict=True)}
+        return Scores(scores[int(self.memory["chosen"])], variants=swept if len(swept) > 1 else {})
+
+    def notes(self) -> dict[str, str]:
+        if "order" not in self.memory:
+            return {}
+        return {
+            "features used": str(self.counts[int(self.memory["chosen"])]),
+            "features by importance": ", ".join(
+                self.names[i] for i in self.memory["order"].tolist()
+            ),
+        }
+
+
+def forest_scores(forest: Forest | TopFeatures, values: Tensor) -> Scores:
+    return forest(values) if isinstance(forest, TopFeatures) else Scores(forest(values))

@@ -1,0 +1,33 @@
+"""LSTM and S4 stacks behind one call, so that baselines differ in nothing else."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from ...errors import ConfigError
+from .s4 import S4Stack
+from .sizes import require_counts
+
+
+class LstmStack(nn.Module):
+    def __init__(self, inputs: int, width: int, layers: int = 1, **options: Any) -> None:
+        super().__init__()
+        self.lstm = nn.LSTM(inputs, width, layers, batch_first=True, **options)
+
+    def forward(self, sequence: Tensor) -> Tensor:
+        # Many CPUs have no half-precision LSTM.
+        with torch.autocast("cpu", enabled=False):
+            return self.lstm(sequence.to(next(self.parameters()).dtype))[0]
+
+
+def sequence_network(cell: str, inputs: int, width: int, layers: int) -> nn.Module:
+    """A causal network from (batch, time, inputs) to (batch, time, width)."""
+    require_counts(width=width, layers=layers)
+    if cell == "lstm":
+        return LstmStack(inputs, width, layers)
+    if cell == "s4":
+        return S4Stack(inputs, width, layers, state_size=16, bidirectional=False, kernel="dplr")
+    raise ConfigError(f"model.cell is {cell!r}. Choose lstm or s4.")

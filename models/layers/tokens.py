@@ -1,0 +1,22 @@
+"""Consecutive samples grouped into tokens, which shortens the sequence that a network reads."""
+
+from __future__ import annotations
+
+from einops import rearrange
+from torch import Tensor
+from torch.nn import functional
+
+
+def to_tokens(signal: Tensor, patch: int) -> Tensor:
+    """(batch, channels, time) to (batch, tokens, channels · patch); zeros fill the last token."""
+    padded = functional.pad(signal, (0, -signal.shape[-1] % patch))
+    return rearrange(padded, "b c (t p) -> b t (c p)", p=patch)
+
+
+def from_tokens(tokens: Tensor, patch: int, length: int) -> Tensor:
+    return rearrange(tokens, "b t (c p) -> b c (t p)", p=patch)[..., :length]
+
+
+def to_channel_tokens(signal: Tensor, patch: int) -> Tensor:
+    """One sequence for each channel: (batch · channels, tokens, patch)."""
+    return to_tokens(signal.flatten(0, 1)[:, None], patch)

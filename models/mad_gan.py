@@ -1,0 +1,121 @@
+"""MAD-GAN (Li et al. 2019): an LSTM generator and discriminator, both used to score.
+
+The generator turns a sequence of noise into a window. To score, the noise that best reproduces
+the window is searched for, and the residual is blended with the discriminator's doubt.
+
+Departures: the search minimises the squared error for `search_steps` steps, not up to 1,000. Both
+terms are standardised on the training windows before blending. There is no PCA, and both networks
+use Adam. The paper has 100 units, three generator layers and a latent of 15.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn.functional import softplus
+
+from ..data.batch import Batch
+from ..data.layout import Layout
+from .adversarial import AdversarialDetector, Player
+from .base import Batches, Scores, window_noise
+from .calibration import collect, moments, standardised
+from .layers.frames import Frames
+from .layers.sizes import require_counts
+from .layers.stepwise import stepwise_lstm
+
+SEARCH_RATE = 0.1
+
+
+class MadGan(AdversarialDetector):
+    betas = (0.5, 0.999)
+
+    def __init__(
+        self,
+        layout: Layout,
+        *,
+        width: int = 32,
+        layers: int = 1,
+        latent: int = 4,
+        generator_steps: int = 3,
+        search_steps: int = 50,
+        discriminator_weight: float = 0.8,
+        **common: Any,
+    ) -> None:
+        super().__init__(layout, **common)
+        require_counts(
+            width=width,
+            layers=layers,
+            latent=latent,
+            generator_steps=generator_steps,
+            search_steps=search_steps,
+        )
+        self.generator_steps = generator_steps
+        self.search_steps = search_steps
+        self.discriminator_weight = discriminator_weight
+        self.frames = Frames(layout)
+        self.noise_shape = (self.frames.steps, latent)
+        self.generator = stepwise_lstm(latent, width, self.frames.features, layers)
+        self.discriminator = stepwise_lstm(self.frames.features, width, 1)
+
+    def players(self) -> list[Player]:
+        return [
+            Player("discriminator", [self.discriminator], self.discriminator_loss),
+            Player("generator", [self.generator], self.generator_loss, self.generator_steps),
+        ]
+
+    def generate(self, noise: Tensor) -> Tensor:
+        return self.frames.join(self.generator(noise).sigmoid())
+
+    def realness(self, signal: Tensor) -> Tensor:
+        """The discriminator's logit at each step."""
+        return self.discriminator(self.frames.split(2 * signal - 1))[..., 0]
+
+    def fakes(self, count: int) -> Tensor:
+        return self.generate(torch.randn(count, *self.noise_shape, device=self.device))
+
+    def discriminator_loss(self, signal: Tensor) -> Tensor:
+        real, fake = self.realness(torch.cat([signal, self.fakes(len(signal))])).chunk(2)
+        return softplus(-real).mean() + softplus(fake).mean()
+
+    def generator_loss(self, signal: Tensor) -> Tensor:
+        return softplus(-self.realness(self.fakes(len(signal)))).mean()
+
+    def loss(self, batch: Batch) -> Tensor:
+        """How far the generator's means and deviations are from the batch's."""
+        fakes = self.generate(window_noise(batch, self.noise_shape))
+        return (moments(fakes) - moments(batch.signal)).square().mean()
+
+    def closest_fake(self, batch: Batch) -> Tensor:
+        """Search by RMSProp, whose steps are element-wise, so that no window affects another."""
+        # cuDNN refuses to differentiate an LSTM in evaluation mode.
+        with torch.inference_mode(False), torch.backends.cudnn.flags(enabled=False):
+            target, noise = batch.signal.clone(), window_noise(batch, self.noise_shape)
+            power = torch.zeros_like(noise)
+            for _ in range(self.search_steps):
+                with torch.enable_grad():
+                    error = (self.generate(noise.requires_grad_()) - target).square().sum()
+                    (slope,) = torch.autograd.grad(error, noise)
+                power = power.lerp(slope.square(), 0.1)
+                # The floor lets the search settle, so that rounding errors do not grow.
+                noise = noise.detach() - SEARCH_RATE * slope / (power.sqrt() + 1e-2)
+        return self.generate(noise)
+
+    def terms(self, batch: Batch, fake: Tensor) -> Tensor:
+        residual = (fake - batch.signal).abs().mean((1, 2))
+        return torch.stack([residual, softplus(-self.realness(batch.signal)).mean(1)], dim=1)
+
+    def fit(self, training: Batches) -> None:
+        terms = collect(training, lambda batch: self.terms(batch, self.closest_fake(batch)), 1024)
+        self.memory["typical"] = moments(terms)
+
+    def score(self, batch: Batch) -> Scores:
+        fake = self.closest_fake(batch)
+        residual, doubt = standardised(self.terms(batch, fake), self.memory["typical"]).unbind(1)
+        return Scores(
+            residual.lerp(doubt, self.discriminator_weight),
+            map=(fake - batch.signal).abs(),
+            variants={"residual": residual, "discriminator": doubt},
+            traces={"reconstruction": fake},
+        )

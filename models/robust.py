@@ -1,0 +1,169 @@
+"""Physiological descriptors, judged by robust statistics. It needs no labels and no optimiser.
+
+1. Each descriptor is standardised by its training median and median absolute deviation.
+2. A pattern of descriptors, such as the ST level in twelve leads, becomes one deviation: its
+   robust Mahalanobis distance, standardised in the same way. So it weighs as much as one number.
+3. A finding that cannot be measured deviates as much as that is rare in training.
+4. The score is the length of the vector of deviations. One that is expected to rise enters as
+   z + 2, and one that is expected to fall as 2 - z.
+
+The square of z + 2 is, but for constants, the log likelihood ratio of a shifted and wider normal
+distribution against the usual one: mild changes in the expected direction add up, and calm lowers
+the score. A change the other way counts only for as much as it passes the training windows' range.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from scipy import special
+from torch import Tensor
+
+from ..data.batch import Batch
+from ..data.features import descriptors
+from ..data.features.descriptors import Finding
+from ..data.layout import Layout
+from ..errors import ConfigError
+from .base import Batches, Detector, Scores
+from .layers.robust_statistics import centre_and_scale, concentrated_whitening
+
+SIGNS = {"up": 1, "down": -1, "excess": 0, "either": 0}
+LEAN = 2.0
+CONTRARY_PERCENTILE = 2.5  # where the range ends; -LEAN if the descriptor is normally distributed
+LARGEST = 1e9  # deviations; keeps their squares finite
+TRAINING_LIMIT = 50_000  # windows; medians gain nothing from more
+
+
+class Robust(Detector):
+    def __init__(
+        self,
+        layout: Layout,
+        *,
+        directions: Mapping[str, str] | None = None,
+        kept_share: float = 0.75,
+        features: str = "descriptors",
+        normalisation: str = "none",
+        **common: Any,
+    ) -> None:
+        super().__init__(layout, features=features, normalisation=normalisation, **common)
+        if features != "descriptors":
+            raise ConfigError(f"model.features is {features!r}. model=robust needs descriptors.")
+        if not 0.5 <= kept_share <= 1:
+            raise ConfigError(f"model.kept_share is {kept_share}. Give a share from 0.5 to 1.")
+        self.kept_share = kept_share
+        found = descriptors.findings(layout) + descriptors.context_findings(layout)
+        self.names = tuple(name for finding in found for name in finding.columns)
+        ends = np.cumsum([len(finding.columns) for finding in found]).tolist()
+        self.findings = [
+            (finding, slice(end - len(finding.columns), end))
+            for finding, end in zip(_redirected(found, directions or {}), ends, strict=True)
+            if finding.direction != "ignore"
+        ]
+        if not self.findings:
+            raise ConfigError("model.directions ignores every descriptor. Keep at least one.")
+
+    def contribution_names(self) -> tuple[str, ...]:
+        return self.names
+
+    def fit(self, training: Batches) -> None:
+        values = _values(training.sample(TRAINING_LIMIT)).cpu().double().numpy()
+        centre, scale = centre_and_scale(values)
+        standard = (values - centre) / scale
+        learnt = {"centre": centre, "scale": scale}
+        absent_shares, contrary_limits = [], []
+        for index, (finding, columns) in enumerate(self.findings):
+            measured = np.isfinite(standard[:, columns]).any(axis=1)
+            rows = np.nan_to_num(standard[measured, columns])
+            absent_shares.append((np.sum(~measured) + 1) / (len(values) + 1))
+            expected = SIGNS[finding.direction] * rows if len(rows) else 0.0
+            contrary_limits.append(min(np.percentile(expected, CONTRARY_PERCENTILE), -LEAN))
+            if len(finding.columns) > 1 and len(rows):
+                mean, whitening, distances = concentrated_whitening(rows, self.kept_share)
+                # The 2/3 power of a chi variable is nearly normal (Wilson and Hilferty 1931).
+                usual = np.ravel(centre_and_scale(distances[:, None] ** (2 / 3)))
+                pattern = {"mean": mean, "whitening": whitening, "usual": usual}
+                learnt |= {f"{name}_{index}": value for name, value in pattern.items()}
+        learnt["absence"] = -special.ndtri(np.array(absent_shares) / 2)
+        learnt["contrary_limit"] = np.array(contrary_limits)
+        for name, value in learnt.items():
+            self.memory[name] = torch.tensor(value, dtype=torch.float32, device=self.device)
+
+    def score(self, batch: Batch) -> Scores:
+        standard = (_values(batch) - self.memory["centre"]) / self.memory["scale"]
+        contributions = torch.zeros_like(standard)
+        squares: dict[str, Tensor] = {}
+        for index, (finding, columns) in enumerate(self.findings):
+            rows = standard[:, columns].nan_to_num().clamp(-LARGEST, LARGEST)
+            # A pattern's deviation is credited to its most deviant descriptor, which names it.
+            leader = rows.abs().argmax(dim=1, keepdim=True)
+            deviation = rows.gather(1, leader)[:, 0]
+            if f"mean_{index}" in self.memory:
+                deviation = deviation.sign() * self._pattern_deviation(index, rows)
+            absence = self.memory["absence"][index] * (SIGNS[finding.direction] or 1)
+            deviation = torch.where(standard[:, columns].isnan().all(dim=1), absence, deviation)
+            size, counts = _weighed(
+                deviation, finding.direction, self.memory["contrary_limit"][index]
+            )
+            contributions[:, columns].scatter_(1, leader, (deviation * counts)[:, None])
+            squares[finding.type] = squares.get(finding.type, 0) + size.square()
+        alone = {f"{kind}_alone": total.sqrt() for kind, total in squares.items() if kind}
+        return Scores(
+            torch.stack(list(squares.values())).sum(dim=0).sqrt(),
+            variants=alone if len(alone) > 1 else {},
+            contributions=contributions,
+        )
+
+    def _pattern_deviation(self, index: int, rows: Tensor) -> Tensor:
+        mean, whitening, (centre, scale) = (
+            self.memory[f"{name}_{index}"] for name in ("mean", "whitening", "usual")
+        )
+        distance = ((rows - mean) @ whitening).norm(dim=1)
+        return ((distance ** (2 / 3) - centre) / scale).clamp(min=0)
+
+    def notes(self) -> dict[str, str]:
+        count = sum(len(finding.columns) for finding, _ in self.findings)
+        return {"descriptors": f"{count}, in {len(self.findings)} findings"}
+
+
+def _values(batch: Batch) -> Tensor:
+    assert batch.features is not None
+    return torch.cat([batch.features, batch.context], dim=1)
+
+
+def _weighed(deviation: Tensor, direction: str, contrary_limit: Tensor) -> tuple[Tensor, Tensor]:
+    """What a deviation adds to the score, and whether it speaks for an alarm at all."""
+    if sign := SIGNS[direction]:
+        expected = sign * deviation
+        beyond = (contrary_limit - expected).clamp(min=0)
+        return (expected + LEAN).clamp(min=0) + beyond, (expected > 0) | (beyond > 0)
+    size = deviation.clamp(min=0) if direction == "excess" else deviation.abs()
+    return size, size > 0
+
+
+def _redirected(findings: list[Finding], directions: Mapping[str, str]) -> list[Finding]:
+    """Apply `model.directions`. The most specific key wins."""
+
+    def keys(finding: Finding) -> list[str]:
+        sources = [item for item in (finding.source, finding.type) if item]
+        return [*(f"{item}_{finding.measure}" for item in sources), finding.measure, *sources]
+
+    if not isinstance(directions, Mapping):
+        raise ConfigError(f"model.directions is {directions!r}. Write +model.directions.hr=up.")
+    known = {key for finding in findings for key in keys(finding)}
+    for key, direction in directions.items():
+        if key not in known:
+            choices = sorted({key for finding in findings for key in keys(finding)[-3:]})
+            raise ConfigError(f"model.directions: no channel or measure {key!r}. Use {choices}.")
+        if direction not in (choices := [*SIGNS, "ignore"]):
+            raise ConfigError(f"model.directions.{key} is {direction!r}. Choose from {choices}.")
+    return [
+        finding._replace(
+            direction=next(
+                (directions[key] for key in keys(finding) if key in directions), finding.direction
+            )
+        )
+        for finding in findings
+    ]

@@ -1,0 +1,108 @@
+"""TranAD (Tuli et al. 2022): a transformer that reconstructs a window twice.
+
+The first pass's squared error is the focus score of the second. Decoder 1 works to shrink the
+second pass's error and decoder 2 to enlarge it, with a weight that grows every epoch.
+
+Departures: that weight stops at `max_opposition`, as in `usad`. There is no meta-learning step.
+The window is also the context sequence, and all of its steps are scored. Inputs are projected to
+`width` features and four heads, not one head a channel.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import mse_loss
+
+from ..data.batch import Batch
+from ..data.layout import Layout
+from ..errors import ConfigError
+from .adversarial import AdversarialDetector, Player
+from .base import Scores
+from .layers.frames import Frames
+from .layers.perceptron import perceptron
+from .layers.positions import sinusoids
+from .layers.sizes import require_counts
+
+HEADS = 4
+
+
+class FocusedEncoder(nn.Module):
+    """A causal window encoder that attends to the encoding of the window with its focus score."""
+
+    positions: Tensor
+    future: Tensor
+
+    def __init__(self, frames: Frames, width: int, dropout: float) -> None:
+        super().__init__()
+        self.embed_context = nn.Linear(2 * frames.features, width)
+        self.embed_window = nn.Linear(frames.features, width)
+        self.context = nn.TransformerEncoderLayer(width, HEADS, width, dropout, batch_first=True)
+        self.window = nn.TransformerDecoderLayer(width, HEADS, width, dropout, batch_first=True)
+        future = nn.Transformer.generate_square_subsequent_mask(frames.steps)
+        self.register_buffer("future", future, persistent=False)
+        self.register_buffer("positions", sinusoids(frames.steps, width), persistent=False)
+
+    def forward(self, window: Tensor, focus: Tensor) -> Tensor:
+        gain = self.positions.shape[1] ** 0.5
+        context = gain * self.embed_context(torch.cat([window, focus], dim=2)) + self.positions
+        queries = gain * self.embed_window(window) + self.positions
+        return self.window(queries, self.context(context), self.future, tgt_is_causal=True)
+
+
+class TranadNetwork(nn.Module):
+    def __init__(self, frames: Frames, width: int, dropout: float) -> None:
+        super().__init__()
+        self.encoder = FocusedEncoder(frames, width, dropout)
+        self.decoders = nn.ModuleList(perceptron([width, width, frames.features]) for _ in range(2))
+
+    def forward(self, window: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Both decoders' outputs without a focus, then the second's with it."""
+        encoded = self.encoder(window, torch.zeros_like(window))
+        first, second = (decoder(encoded).sigmoid() for decoder in self.decoders)
+        focused = self.decoders[1](self.encoder(window, (first - window).square())).sigmoid()
+        return first, second, focused
+
+
+class Tranad(AdversarialDetector):
+    def __init__(
+        self,
+        layout: Layout,
+        *,
+        width: int = 16,
+        dropout: float = 0.1,
+        evolution: float = 1.05,
+        max_opposition: float = 0.4,
+        **common: Any,
+    ) -> None:
+        super().__init__(layout, **common)
+        require_counts(width=width)
+        if width % HEADS:
+            raise ConfigError(f"model.width is {width}. Choose a multiple of {HEADS}.")
+        self.evolution = evolution  # in epoch n, plain reconstruction has the weight evolution⁻ⁿ
+        self.max_opposition = max_opposition
+        self.frames = Frames(layout)
+        self.network = TranadNetwork(self.frames, width, dropout)
+
+    def players(self) -> list[Player]:
+        encoder, (first, second) = self.network.encoder, self.network.decoders
+        return [
+            Player("first", [encoder, first], lambda signal: self.losses(signal)[0]),
+            Player("second", [second], lambda signal: self.losses(signal)[1]),
+        ]
+
+    def losses(self, signal: Tensor) -> tuple[Tensor, Tensor]:
+        opposition = min(1 - self.evolution ** -(self.current_epoch + 1), self.max_opposition)
+        window = self.frames.split(signal)
+        first, second, focused = (mse_loss(output, window) for output in self.network(window))
+        return first.lerp(focused, opposition), second.lerp(-focused, opposition)
+
+    def loss(self, batch: Batch) -> Tensor:
+        return self.score(batch).score.mean()
+
+    def score(self, batch: Batch) -> Scores:
+        first, _, focused = map(self.frames.join, self.network(self.frames.split(batch.signal)))
+        error = ((first - batch.signal).square() + (focused - batch.signal).square()) / 2
+        return Scores(error.mean((1, 2)), map=error, traces={"reconstruction": first})

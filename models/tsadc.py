@@ -1,0 +1,185 @@
+"""TSAD-C (Ho and Armanfard 2023): anomaly detection that is trained on contaminated data.
+
+A diffusion model fills a masked part of each window with what is usual. A second module, S4 along
+time and then GIN across channels, learns to reconstruct the windows so cleaned. The score is
+λ1·s1 + λ2·s2: the error of the filling, and the error of reconstructing the raw window.
+
+Where the paper's equations and its authors' code differ, this follows the code: the signal under
+the mask is diffused, not zeros; the one-step estimate is taken at the step drawn for the loss; s1
+and s2 are root mean squares; and the graph is made symmetric and pruned.
+
+Departures:
+- Observed samples are never noised or estimated, in training as in scoring.
+- Each window has its own mask, and is read whole instead of in pieces.
+- Edge weights scale GIN's messages; the authors' GINE adds an embedding of them.
+- `patch` above 1, `prediction=velocity` and fewer `sampling_steps` than steps save time.
+- `mask_period`, `cover`, `masked_input`, `downweight`, `prediction=signal` and
+  `channel_embedding` are additions, off by default.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from ..data.batch import Batch
+from ..data.layout import Layout
+from ..errors import ConfigError
+from .base import Scores, window_noise
+from .layers.channel_graph import Reconstructor, TimeThenGraph
+from .layers.diffusion import Decontaminator, NoiseNetwork, masked_mean
+from .layers.mask_patterns import covering, repeated
+from .layers.s4 import state_space_parameters
+from .layers.sizes import require_counts
+from .trainable import TrainableDetector
+
+
+class TsadcDetector(TrainableDetector):
+    """`denoiser` holds the sizes of `NoiseNetwork`, and `dependency` those of `TimeThenGraph`."""
+
+    uses_masks = True
+
+    def __init__(
+        self,
+        layout: Layout,
+        *,
+        denoiser: Mapping[str, Any] | None = None,
+        dependency: Mapping[str, Any] | None = None,
+        decontaminator: bool = True,
+        graph: bool = True,
+        kernel: str = "dplr",
+        state_size: int = 16,
+        checkpointing: bool = False,
+        diffusion_steps: int = 200,
+        last_beta: float = 0.02,
+        prediction: str = "velocity",
+        sampling_steps: int | None = 10,  # None takes every step
+        s1_weight: float = 0.01,
+        s2_weight: float = 1.2,
+        mask_period: int | None = None,
+        cover: int = 1,
+        masked_input: bool = False,
+        downweight: float = 0.0,
+        default_masking: str = "bom",
+        **common: Any,
+    ) -> None:
+        super().__init__(layout, default_masking=default_masking, **common)
+        sampling_steps = diffusion_steps if sampling_steps is None else sampling_steps
+        require_counts(diffusion_steps=diffusion_steps, sampling_steps=sampling_steps, cover=cover)
+        if mask_period is not None:
+            require_counts("model", 2, mask_period=mask_period)
+        if min(s1_weight, s2_weight, downweight) < 0 or s1_weight * decontaminator + s2_weight == 0:
+            raise ConfigError(
+                "model.s1_weight, model.s2_weight and model.downweight cannot be negative, and a "
+                "score that exists needs a weight above 0 (s1 needs model.decontaminator)."
+            )
+        if downweight and not (decontaminator and self.batch_size > 1):
+            raise ConfigError(
+                "model.downweight compares what the decontaminator does to the windows of a "
+                "batch. Set model.decontaminator=true and model.batch_size above 1."
+            )
+        self.sampling_steps = min(sampling_steps, diffusion_steps)
+        self.weights = {"s1": s1_weight, "s2": s2_weight}
+        self.mask_period, self.cover = mask_period, cover
+        self.masked_input, self.downweight = masked_input, downweight
+
+        shared = {"kernel": kernel, "state_size": state_size, "checkpointing": checkpointing}
+        self.decontaminator = None
+        if decontaminator:
+            network = NoiseNetwork(layout.channel_count, **{**shared, **(denoiser or {})})
+            self.decontaminator = Decontaminator(network, diffusion_steps, last_beta, prediction)
+        sizes: dict[str, Any] = {**shared, **(dependency or {})}
+        if not graph:
+            sizes["graph_layers"] = 0
+        encoder = TimeThenGraph(layout.channel_count, masked=masked_input, **sizes)
+        self.dependency = Reconstructor(encoder)
+
+    def undecayed(self) -> Iterable[nn.Parameter]:
+        return state_space_parameters(self)
+
+    def loss(self, batch: Batch) -> dict[str, Tensor]:
+        """Equation 12."""
+        observed = repeated(_mask(batch), self.mask_period)
+        clean, terms, weight = batch.signal, {}, batch.signal.new_ones(())
+        if self.decontaminator is not None:
+            step, noise = self._draw(batch, len(self.decontaminator.kept))
+            if self.downweight:
+                weight = self._trust(self.decontaminator, batch.signal, observed, noise)
+            clean, error = self.decontaminator(batch.signal, observed, step, noise)
+            terms["noise"] = (weight * error).mean()
+        if self.masked_input:
+            # Hide another part than was filled. Detached, or the filling would learn to give hints.
+            length = observed.shape[-1]
+            seen = observed.roll(min(self.mask_period or length, length) // 2, -1)
+            rebuilt, _, terms["graph"] = self.dependency(clean.detach(), seen)
+            error = masked_mean((rebuilt - clean.detach()).square(), ~seen)
+        else:
+            rebuilt, _, terms["graph"] = self.dependency(clean)
+            error = (rebuilt - clean).square().mean((1, 2))
+        return terms | {"reconstruction": (weight * error).mean()}
+
+    def _draw(self, batch: Batch, steps: int) -> tuple[Tensor, Tensor]:
+        """Diffusion steps and noise. Validation keeps its draws, so that epochs can be compared."""
+        if self.training:
+            step = torch.randint(steps, batch.seed.shape, device=batch.signal.device)
+            return step, torch.randn_like(batch.signal)
+        return batch.seed % steps, window_noise(batch, batch.signal.shape[1:])
+
+    @torch.no_grad()
+    def _trust(
+        self, decontaminator: Decontaminator, signal: Tensor, observed: Tensor, noise: Tensor
+    ) -> Tensor:
+        """Weights of mean 1, lower where filling changes more than in the median window."""
+        filled = decontaminator.sample(signal, observed, 1, lambda _: noise)
+        change = masked_mean((filled - signal).square(), ~observed).clamp(min=1e-12)
+        weight = (change.median() / change).clamp(max=1) ** self.downweight
+        return weight / weight.mean()
+
+    def score(self, batch: Batch) -> Scores:
+        """Equation 13."""
+        signal = batch.signal
+        masks = covering(_mask(batch), self.cover, self.mask_period)
+        estimates = {}
+        if self.decontaminator is not None:
+
+            def noise(step: int) -> Tensor:
+                return window_noise(batch, signal.shape[1:], draw=step)
+
+            sample, steps = self.decontaminator.sample, self.sampling_steps
+            estimates["s1"] = _joined([sample(signal, mask, steps, noise) for mask in masks], masks)
+        if self.masked_input:
+            passes = [self.dependency(signal, mask) for mask in masks]
+            estimates["s2"], graph = _joined([item[0] for item in passes], masks), passes[0][1]
+        else:
+            estimates["s2"], graph, _ = self.dependency(signal)
+
+        judged = ~torch.stack(masks).all(0)
+        variants, maps = {}, []
+        for name, estimate in estimates.items():
+            chosen = judged if name == "s1" or self.masked_input else torch.ones_like(judged)
+            error = (estimate - signal).square() * chosen
+            variants[name] = masked_mean(error, chosen).sqrt()
+            maps.append(self.weights[name] * error)
+            estimates[name] = estimate.masked_fill(~chosen, torch.nan)
+        names = {"s1": "decontaminated", "s2": "reconstructed"}
+        return Scores(
+            torch.stack([self.weights[name] * value for name, value in variants.items()]).sum(0),
+            map=torch.stack(maps).sum(0),
+            variants=variants,
+            traces={names[name]: estimate for name, estimate in estimates.items()},
+            graph=graph,
+        )
+
+
+def _mask(batch: Batch) -> Tensor:
+    if batch.mask is None:
+        raise ConfigError("TSAD-C needs masks. Set data.masking to bom, randbm or randm.")
+    return batch.mask
+
+
+def _joined(estimates: list[Tensor], masks: list[Tensor]) -> Tensor:
+    """Each sample from the pass that hid it."""
+    return (torch.stack(estimates) * ~torch.stack(masks)).sum(0)

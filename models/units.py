@@ -1,0 +1,204 @@
+"""UniTS (Gao et al. 2024) as a stress detector (Gabrielli et al.), scored by its errors.
+
+As published, each window is normalised by its own mean and deviation, which are put back on the
+output. The error then says nothing about the level, and stress is mostly a change of level. Two
+options let it count: `keep_level` leaves that normalisation out, and `scoring` hides part of the
+window, so that the network cannot copy it. Deep calm is as far from the usual level as mild
+stress, so `directions` can name the side on which a channel's errors count.
+
+Departures: AdamW without gradient accumulation, so `learning_rate` is the real rate. Pre-training
+sees one data set at a time.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn.functional import mse_loss
+
+from ..data.batch import Batch
+from ..data.layout import Layout
+from ..data.views.vitals import UNITS as VITALS
+from ..errors import ConfigError
+from .base import Batches, Scores, window_noise
+from .layers.frames import require_past
+from .layers.sizes import require_counts
+from .layers.units_blocks import HEADS, PATCH
+from .layers.units_network import LONGEST, UnitsNetwork
+from .trainable import TrainableDetector
+from .units_weights import load_weights
+
+log = logging.getLogger(__name__)
+
+TUNINGS = ("full", "prompt")
+SCORINGS = ("reconstruction", "masked", "forecast")
+SIGNS = {"up": 1.0, "down": -1.0, "either": 0.0}
+MASK_GROUPS = 4  # each pass shows one group, which hides 75%, as pre-training does
+
+
+def hidden_samples(layout: Layout, scoring: str) -> Tensor:
+    """What each pass of `masked` or `forecast` scoring hides: (passes, channels, time)."""
+    time = torch.arange(layout.length).expand(layout.channel_count, -1)
+    if scoring == "forecast":
+        return (time >= layout.length - math.ceil(layout.length / 4))[None]
+    groups = (time // PATCH + torch.arange(layout.channel_count)[:, None]) % MASK_GROUPS
+    return groups != torch.arange(MASK_GROUPS)[:, None, None]
+
+
+def channel_signs(layout: Layout, directions: Mapping[str, str]) -> Tensor:
+    """(channels, 1): the sign of the errors that count, or 0 for both."""
+    known = {*layout.channels, *layout.types, *VITALS}
+    if not isinstance(directions, Mapping) or not all(
+        key in known and value in tuple(SIGNS) for key, value in directions.items()
+    ):
+        raise ConfigError(
+            f"model.directions is {directions}. Map channels ({', '.join(layout.channels)}) or "
+            f"their types to one of {tuple(SIGNS)}."
+        )
+    pairs = zip(layout.channels, layout.types, strict=True)
+    return torch.tensor(
+        [[SIGNS[directions.get(name, directions.get(kind, "either"))]] for name, kind in pairs]
+    )
+
+
+class Units(TrainableDetector):
+    pretraining = False
+    hidden: Tensor | None
+    signs: Tensor
+
+    def __init__(
+        self,
+        layout: Layout,
+        *,
+        width: int = 32,
+        weights: str | None = None,
+        tuning: str = "full",
+        keep_level: bool = False,
+        scoring: str = "reconstruction",
+        directions: Mapping[str, str] | None = None,
+        dropout: float = 0.0,
+        **common: Any,
+    ) -> None:
+        super().__init__(layout, **common)
+        require_counts(width=width)
+        if width % HEADS:
+            raise ConfigError(f"model.width is {width}. Choose a multiple of {HEADS}.")
+        if tuning not in TUNINGS:
+            raise ConfigError(f"model.tuning is {tuning!r}. Choose from {TUNINGS}.")
+        if scoring not in SCORINGS:
+            raise ConfigError(f"model.scoring is {scoring!r}. Choose from {SCORINGS}.")
+        if weights is not None and not str(weights).strip():
+            raise ConfigError("model.weights is empty. Give a file, or null to train from scratch.")
+        if tuning == "prompt" and weights is None:
+            raise ConfigError("model.tuning=prompt freezes the network, so it needs model.weights.")
+        if layout.length > LONGEST:
+            raise ConfigError(
+                f"UniTS takes at most {LONGEST:,} samples, and these windows have "
+                f"{layout.length:,}. Lower view.seconds or view.rate_hz."
+            )
+        if scoring == "forecast":
+            require_past(layout, "model.scoring=forecast")
+        self.weights = weights
+        self.tuning = tuning
+        masking = scoring != "reconstruction"
+        hidden = hidden_samples(layout, scoring) if masking else None
+        self.register_buffer("hidden", hidden, persistent=False)
+        self.register_buffer("signs", channel_signs(layout, directions or {}), persistent=False)
+        self.network = UnitsNetwork(
+            layout.channel_count,
+            width,
+            dropout=dropout,
+            keep_level=keep_level,
+            masking=masking,
+            pretraining=self.pretraining,
+        )
+        if tuning == "prompt":
+            self.network.requires_grad_(False).tokens.requires_grad_(True)
+
+    def prepare(self, training: Batches) -> None:
+        origin = "random, trained from scratch"
+        if self.weights is not None:
+            tuned = "tokens tuned" if self.tuning == "prompt" else "all tuned"
+            origin = f"{load_weights(self.network, str(self.weights))}, {tuned}"
+        log.info("UniTS weights: %s", origin)
+        self.memory["origin"] = torch.tensor(list(origin.encode()), dtype=torch.uint8)
+
+    def notes(self) -> dict[str, str]:
+        origin = "random, untrained"
+        if "origin" in self.memory:
+            origin = bytes(self.memory["origin"].tolist()).decode(errors="replace")
+        return super().notes() | {"initial weights": origin}
+
+    def loss(self, batch: Batch) -> Tensor | dict[str, Tensor]:
+        signal = batch.signal
+        if self.hidden is None:
+            return mse_loss(self.network(signal), signal)
+        # One pass for each window. Validation keeps the same one from epoch to epoch.
+        choice = torch.randint_like(batch.seed, len(self.hidden)) if self.training else batch.seed
+        hidden = self.hidden[choice % len(self.hidden)]
+        error = (self.network(signal, hidden) - signal).square()
+        return (error * hidden).mean() / self.hidden.float().mean()
+
+    def passes(self, signal: Tensor) -> tuple[Tensor, Tensor]:
+        """Each distinct pass's output, and how many times each of its samples counts."""
+        if self.hidden is None:
+            return self.network(signal)[None], torch.ones_like(signal[None, :1])
+        patterns, repeats = self.hidden.unique(dim=0, return_counts=True)
+        outputs = torch.stack([self.network(signal, part.expand_as(signal)) for part in patterns])
+        return outputs, (patterns * repeats[:, None, None])[:, None]
+
+    def score(self, batch: Batch) -> Scores:
+        outputs, weights = self.passes(batch.signal)  # (passes, batch or 1, channels, time)
+        counts, errors = weights.sum(0), batch.signal - outputs
+        directed, undirected = (
+            (weights * part.square()).sum(0)
+            for part in (errors.masked_fill(errors * self.signs < 0, 0.0), errors)
+        )
+        variants = {"undirected": undirected.sum((1, 2)) / counts.sum()}
+        return Scores(
+            directed.sum((1, 2)) / counts.sum(),
+            map=directed / counts.clamp(min=1),
+            variants=variants if self.signs.any() else {},
+            traces={"reconstruction": (weights * outputs).sum(0) / counts},
+        )
+
+
+class UnitsPretraining(Units):
+    """Masked reconstruction by both heads. Its checkpoint is another run's `model.weights`."""
+
+    pretraining = True
+
+    def __init__(self, layout: Layout, **common: Any) -> None:
+        super().__init__(layout, scoring="masked", **common)
+        if layout.length <= PATCH:
+            raise ConfigError(
+                f"Pre-training hides whole patches of {PATCH} samples, and these windows have "
+                f"{layout.length}. Set view.steps or view.seconds to give {4 * PATCH} or so."
+            )
+
+    def corrupt(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        """The windows, cropped in training, and which of their samples are hidden."""
+        signal, patches = batch.signal, math.ceil(self.layout.length / PATCH)
+        if self.training:
+            patches = max(math.ceil(patches * (1 + float(torch.rand(()))) / 2), 2)
+            signal = signal[..., : patches * PATCH]
+            draws = torch.rand(len(signal), patches + 1, device=signal.device)
+            at_end = torch.rand((), device=signal.device) < 0.5
+        else:
+            draws = torch.special.ndtr(window_noise(batch, (patches + 1,)))
+            at_end = batch.seed[:, None] % 2 == 0
+        shown = (patches * (0.2 + 0.1 * draws[:, :1])).round().clamp(min=1)
+        in_order = torch.arange(patches, device=signal.device)
+        hidden = torch.where(at_end, in_order, draws[:, 1:].argsort(1)) >= shown
+        samples = hidden.repeat_interleave(PATCH, 1)[:, None, : signal.shape[2]]
+        return signal, samples.expand_as(signal)
+
+    def loss(self, batch: Batch) -> dict[str, Tensor]:
+        signal, hidden = self.corrupt(batch)
+        first, second = self.network.pretraining_outputs(signal, hidden)
+        return {"prompted": mse_loss(first, signal), "summarised": mse_loss(second, signal)}

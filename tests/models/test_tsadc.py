@@ -1,0 +1,160 @@
+import numpy as np
+import pytest
+import torch
+from sklearn.metrics import roc_auc_score
+
+from physioad.errors import ConfigError
+from physioad.models.tsadc import TsadcDetector
+from support.detectors import layout_of
+from support.rhythms import batch_of, rhythm, trained
+
+COVER = {"cover": 4, "masked_input": True, "prediction": "signal", "last_beta": 0.1}
+SWITCHES = [
+    {},
+    {"decontaminator": False},
+    {"graph": False},
+    {"decontaminator": False, "graph": False, "masked_input": True},
+    {"kernel": "diagonal", "prediction": "noise", "checkpointing": True},
+    COVER | {"mask_period": 8, "downweight": 1.0, "dependency": {"channel_embedding": True}},
+]
+
+
+@pytest.fixture(autouse=True)
+def seeded():
+    torch.manual_seed(0)
+
+
+def build(channels=3, length=64, denoiser=None, dependency=None, **settings):
+    return TsadcDetector(
+        layout_of(torch.empty(1, channels, length)),
+        denoiser={"width": 16, "blocks": 1, "step_width": 8, "patch": 4} | (denoiser or {}),
+        dependency={"width": 12, "layers": 1, "patch": 4, "interval": 32} | (dependency or {}),
+        **{"state_size": 8, "learning_rate": 0.015, "sampling_steps": 4} | settings,
+    )
+
+
+def shaken(detector):
+    """The last layer starts at zero, which would hide whatever comes before it."""
+    for parameter in detector.parameters():
+        parameter.data += 0.05 * torch.randn_like(parameter)
+    return detector
+
+
+@pytest.fixture(scope="module", params=[({}, 250), (COVER, 120)], ids=["paper", "cover"])
+def fitted(request):
+    torch.manual_seed(0)
+    settings, steps = request.param
+    return trained(build(**settings), lambda step: batch_of(rhythm(16), draw=step), steps)
+
+
+def test_a_masked_stretch_is_filled_better_than_by_interpolation(fitted):
+    batch = batch_of(rhythm(32))
+    filled = fitted.score(batch).traces["decontaminated"]
+    time, interpolated = np.arange(64), []
+    for row, seen in zip(batch.signal.flatten(0, 1), batch.mask.flatten(0, 1), strict=True):
+        interpolated.append(np.interp(time, time[seen.numpy()], row[seen]))
+    line = torch.tensor(np.array(interpolated)).view_as(filled)
+    error, line_error = (
+        (estimate - batch.signal)[~batch.mask].square().mean() for estimate in (filled, line)
+    )
+    assert error < 0.5 * line_error
+    assert error < 0.8 * batch.signal.var()  # and better than a flat line
+
+
+def test_a_broken_relation_between_channels_raises_the_score(fitted):
+    normal, broken = rhythm(32), rhythm(32)
+    broken[:, 0] *= -1  # each channel alone is as usual as before
+    scores = fitted.score(batch_of(torch.cat([normal, broken])))
+    labels = [0] * 32 + [1] * 32
+    for score in (scores.score, *scores.variants.values()):
+        assert roc_auc_score(labels, score) > 0.9
+
+
+def test_without_the_graph_s2_misses_a_broken_relation():
+    detector = build(decontaminator=False, graph=False)
+    trained(detector, lambda step: batch_of(rhythm(16), draw=step), 40)
+    signal = rhythm(128)
+    signal[64:, 0] *= -1
+    assert roc_auc_score([0] * 64 + [1] * 64, detector.score(batch_of(signal)).score) < 0.7
+
+
+def test_the_score_is_the_weighted_sum_of_two_root_mean_squares():
+    batch = batch_of(rhythm(4))
+    scores = shaken(build(s1_weight=0.3, s2_weight=2.0)).eval().score(batch)
+    assert torch.equal(scores.traces["decontaminated"].isnan(), batch.mask)
+    s1, s2 = (
+        (scores.traces[name] - batch.signal).square().nanmean((1, 2)).sqrt()
+        for name in ("decontaminated", "reconstructed")
+    )
+    torch.testing.assert_close(scores.variants, {"s1": s1, "s2": s2})
+    torch.testing.assert_close(scores.score, 0.3 * s1 + 2 * s2)
+
+
+def test_masked_samples_reach_neither_module_while_scoring():
+    detector, batch = shaken(build(masked_input=True)).eval(), batch_of(rhythm(4), "randbm")
+    changed = batch._replace(signal=batch.signal + 5 * ~batch.mask)
+    first, second = detector.score(batch).traces, detector.score(changed).traces
+    torch.testing.assert_close(first, second, equal_nan=True)
+
+
+@pytest.mark.parametrize("switches", SWITCHES)
+@pytest.mark.parametrize("mixed", [False, True])
+def test_every_parameter_is_trained_as_ddp_demands(switches, mixed):
+    detector = shaken(build(denoiser={"blocks": 2}, **switches))
+    with torch.autocast("cpu", torch.bfloat16, enabled=mixed):
+        loss = sum(detector.loss(batch_of(rhythm(4))).values())
+    loss.backward()
+    for name, parameter in detector.named_parameters():
+        assert parameter.grad is not None and parameter.grad.isfinite().all(), name
+        assert parameter.grad.any(), name
+
+
+def test_checkpointing_changes_no_gradient():
+    gradients = []
+    for checkpointing in (False, True):
+        torch.manual_seed(0)
+        detector = shaken(build(checkpointing=checkpointing, dependency={"dropout": 0.2}))
+        sum(detector.loss(batch_of(rhythm(4))).values()).backward()
+        gradients.append([parameter.grad for parameter in detector.parameters()])
+    torch.testing.assert_close(*gradients)
+
+
+@pytest.mark.parametrize(("channels", "length"), [(1, 2), (1, 37), (2, 33), (5, 70)])
+@pytest.mark.parametrize("switches", [SWITCHES[0], SWITCHES[-1]])
+def test_any_shape_is_scored_and_each_window_by_itself(channels, length, switches):
+    detector = shaken(build(channels, length, **switches)).eval()
+    batch = batch_of(rhythm(3, channels, length))
+    batch.signal[0] = 0
+    scores = detector.score(batch)
+    assert scores.map.shape == batch.signal.shape
+    assert scores.graph.shape == (3, channels, channels)
+    assert scores.score.isfinite().all()
+    alone = detector.score(batch._make(None if item is None else item[2:] for item in batch))
+    torch.testing.assert_close(alone.score, scores.score[2:])
+
+
+def test_downweighting_spares_the_windows_that_filling_changes_least():
+    detector, batch = build(prediction="signal", downweight=2.0), batch_of(rhythm(8))
+    batch.signal[3] *= 5
+    weight = detector._trust(detector.decontaminator, batch.signal, batch.mask, batch.signal * 0)
+    assert weight[3] < 0.01
+    assert weight.sort().values[1] > 0.5
+
+
+@pytest.mark.parametrize(
+    ("settings", "key"),
+    [
+        ({"cover": 0}, "model.cover"),
+        ({"sampling_steps": 2.5}, "model.sampling_steps"),
+        ({"mask_period": 1}, "model.mask_period"),
+        ({"prediction": "score"}, "model.prediction"),
+        ({"last_beta": 1.0}, "model.last_beta"),
+        ({"decontaminator": False, "s2_weight": 0}, "model.s2_weight"),
+        ({"decontaminator": False, "downweight": 1}, "model.downweight"),
+        ({"denoiser": {"patch": 0}}, "model.denoiser.patch"),
+        ({"dependency": {"interval": 0}}, "model.dependency.interval"),
+    ],
+)
+def test_bad_settings_are_named(settings, key):
+    with pytest.raises(ConfigError, match=key):
+        build(**settings)
