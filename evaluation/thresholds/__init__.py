@@ -1,0 +1,1 @@
+"""Rules that turn training or validation scores into a decision boundary."""

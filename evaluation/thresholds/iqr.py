@@ -1,0 +1,18 @@
+"""Tukey's fence: the upper quartile plus a multiple of the interquartile range."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .base import Boundary, Calibration, Threshold
+
+
+@dataclass(frozen=True, kw_only=True)
+class Iqr(Threshold):
+    factor: float = 1.5
+
+    def fit(self, calibration: Calibration) -> Boundary:
+        lower, upper = np.percentile(calibration.scores, [25, 75])
+        return Boundary(float(upper + self.factor * (upper - lower)))
