@@ -1,0 +1,1 @@
+"""The fold loop, the run folder, resuming and tracking."""

@@ -1,0 +1,134 @@
+"""Hydra's command line: one job or a sweep, folders named by the config, and short errors."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from unittest.mock import patch
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
+from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
+
+from ..errors import ConfigError, PhysioadError
+from ..files import digest
+from ..targets import CONFIGS
+from .config import CIRCUMSTANCES, Config, default_name, flatten, make_config, resolve
+
+Job = Callable[[Config, Path, bool], None]
+RUNS = Path("runs")
+
+
+def launch_jobs(arguments: list[str], job: Job, after_sweep: Callable[[Path], None]) -> None:
+    """Call `job(config, run folder, in_sweep)` for each setting that the arguments describe."""
+    overrides = [item for item in arguments if "=" in item and not item.startswith("-")]
+    folder = _sweep_folder(overrides)
+    manifest = folder / "multirun.yaml"  # Hydra writes it when a sweep starts
+    before = manifest.stat().st_mtime_ns if manifest.exists() else None
+
+    failures: list[PhysioadError] = []
+
+    def task(composed: DictConfig) -> None:
+        state = HydraConfig.get()
+        config, in_sweep = resolve(composed, state.runtime.choices), state.mode == RunMode.MULTIRUN
+        if in_sweep:
+            job(config, folder / default_name(config), True)
+            return
+        try:
+            job(config, folder if config["output"] else RUNS / default_name(config), False)
+        except PhysioadError as error:
+            failures.append(error)  # Hydra would repeat the whole command above the message
+
+    escaped = str(folder).replace("'", "\\'")
+    # Flags first or last, since argparse takes overrides only as one unbroken run.
+    place = max((arguments.index(item) + 1 for item in overrides), default=0)
+    command = ["physioad", *arguments[:place], f"hydra.sweep.dir='{escaped}'", *arguments[place:]]
+    try:
+        with (
+            short_errors(overrides),
+            patch.object(sys, "argv", command),
+            patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
+        ):
+            hydra.main("pkg://physioad.configs", "train", version_base="1.3")(task)()
+    except PhysioadError as error:
+        failures.append(error)
+    has_swept = manifest.exists() and manifest.stat().st_mtime_ns != before
+    if has_swept and any(folder.glob("*/metrics.json")):
+        after_sweep(folder)
+    if failures:
+        raise failures[0]
+
+
+def _sweep_folder(overrides: Sequence[str]) -> Path:
+    """`output` if it is given, and otherwise a name that the same sweep gets again."""
+    given = dict(item.split("=", 1) for item in overrides)
+    for key in ("output", "hydra.sweep.dir"):
+        if given.get(key, "null") != "null":
+            return Path(given[key].strip("'\"")).expanduser()
+    passing = (*CIRCUMSTANCES, "hydra")
+    kept = {
+        key: value
+        for key, value in given.items()
+        if not re.match(rf"\W*({'|'.join(map(re.escape, passing))})\b", key)
+    }
+    name = re.sub(r"\W+", "_", given.get("experiment", "sweep"))[:40]
+    return RUNS / f"{name}-{digest(kept, 8)}"
+
+
+@contextmanager
+def short_errors(overrides: Sequence[str]) -> Iterator[None]:
+    """Turn Hydra's complaints into a line that names the nearest valid key or choice."""
+    try:
+        yield
+    except MissingConfigException as error:
+        group, _, choice = str(error.missing_cfg_file).rpartition("/")
+        options = list(error.options or [])
+        raise ConfigError(
+            f"There is no {group}={choice}.{nearest(choice, options)}\n"
+            f"Choose from: {', '.join(options)}"
+        ) from None
+    except (HydraException, OmegaConfBaseException) as error:
+        text = str(error) or str(error.__cause__)
+        if found := re.search(r"Could not override '([^']+)'", text):
+            raise ConfigError(unknown_key(found[1], _keys(overrides))) from None
+        lines = [line for line in text.splitlines() if line.strip() and "hydra.cc" not in line]
+        hint = " Quote a value with unusual characters: key='\"value\"'." * (
+            "Parse" in type(error).__name__
+        )
+        raise ConfigError(" ".join(lines[:2]) + hint) from None
+
+
+def unknown_key(key: str, known: Sequence[str]) -> str:
+    # A key given without its group, such as `contamination`, is closest to `data.contamination`.
+    same_end = [item for item in known if item.endswith("." + key.rpartition(".")[2])]
+    hint = f" Did you mean {same_end[0]}?" if same_end else nearest(key, known)
+    plus = key.startswith(("model.", "trainer."))
+    more = f"\nA setting that the YAML file leaves out takes a plus: +{key}=..." * plus
+    return f"There is no key {key}.{hint or ' --help lists the keys.'}{more}"
+
+
+def nearest(word: str, known: Sequence[str]) -> str:
+    close = difflib.get_close_matches(word, known, n=1, cutoff=0.5)
+    return f" Did you mean {close[0]}?" if close else ""
+
+
+def group_names() -> list[str]:
+    return sorted(item.name for item in CONFIGS.iterdir() if any(item.glob("*.yaml")))
+
+
+def _keys(overrides: Sequence[str]) -> list[str]:
+    """The valid keys under the groups that the user chose; of several choices, the first."""
+    groups = group_names()
+    chosen = [item.split(",")[0] for item in overrides if item.partition("=")[0] in groups]
+    try:
+        return [*groups, *dict(flatten(make_config(chosen)))]
+    except HydraException:
+        return groups

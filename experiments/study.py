@@ -1,0 +1,189 @@
+"""The fold loop. The same command carries on a run, and several jobs may share one."""
+
+from __future__ import annotations
+
+import logging
+import os
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from joblib import delayed
+
+from ..console import progress, show_messages
+from ..data.protocols import Fold
+from ..errors import ConfigError, PhysioadError
+from ..files import WriteError, write_text, writing
+from .config import Config
+from .fitting import Fitting
+from .fold import run_fold, write_failure
+from .gathering import gather
+from .plan import Plan, describe, make_plan
+from .run import Run, check_claim, claim, withdraw
+from .team import Team, launch
+from .tracking import track_fold
+from .workers import pool
+
+log = logging.getLogger(__name__)
+
+
+def run_study(config: Config, path: Path) -> Run | None:
+    """Run the folds that are still to do, and gather the run once none is left.
+
+    Under an outside launcher, every rank but the first gets None.
+    """
+    check_claim(path, config)
+    if not launch(config["trainer"], partial(_work, config, path)):
+        return None
+    gather(Run(path))
+    return Run(path)
+
+
+def _work(config: Config, path: Path, team: Team) -> None:
+    jobs = config["jobs"]
+    if not isinstance(jobs, int) or jobs == 0 or (jobs != 1 and team.size > 1):
+        raise ConfigError("jobs must be a whole number other than 0, and 1 with several devices.")
+    plan = make_plan(config)
+    chosen = _chosen(plan)
+    plan.check()
+    deploys = not any(len(fold.test) for fold in plan.folds)
+    study = describe(plan.study, [fold.name for fold in plan.folds], deploys)
+    run = team.lead(lambda: claim(path, config, study))
+    _announce(plan, run)
+    try:
+        _run_folds(plan, chosen, run, team)
+    except ConfigError:
+        if team.is_leader:
+            withdraw(run)
+        raise
+
+
+def _run_folds(plan: Plan, chosen: list[Fold], run: Run, team: Team) -> None:
+    jobs = plan.config["jobs"]
+    left = team.lead(lambda: [fold for fold in chosen if not _is_done(run, fold)])
+    if len(left) < len(chosen):
+        log.info("%d of %d folds are done already.", len(chosen) - len(left), len(chosen))
+    with progress("Folds", len(chosen), len(chosen) - len(left)) as advance:
+        # First whatever no other job holds; then wait for the rest, in case that job dies.
+        for wait in (False, True):
+            if jobs == 1 or len(left) < 2:
+                ended = (_attempt(plan, fold, run, team, wait) for fold in left)
+            else:
+                tasks = (delayed(_in_worker)(plan, fold, run, team, wait) for fold in left)
+                ended = pool(jobs)(tasks)
+            held = []
+            for fold, has_ended in zip(left, ended, strict=True):
+                if has_ended:
+                    advance(fold.name)
+                else:
+                    held.append(fold)
+            if left := held:
+                log.info("Waiting for %d fold(s) that another job is running.", len(held))
+
+
+def _chosen(plan: Plan) -> list[Fold]:
+    choice, names = plan.config["fold"], [fold.name for fold in plan.folds]
+    if choice is None:
+        return plan.folds
+    if isinstance(choice, int) and 0 <= choice < len(names):
+        return [plan.folds[choice]]
+    if str(choice) in names:
+        return [plan.folds[names.index(str(choice))]]
+    raise ConfigError(
+        f"fold={choice} does not exist. Give a number from 0 to {len(names) - 1}, "
+        f"or a name such as {names[0]}."
+    )
+
+
+def _announce(plan: Plan, run: Run) -> None:
+    problems = plan.study.problems
+    for name, problem in list(problems.items())[:10]:
+        log.warning("Skipped %s. %s", name, problem)
+    if len(problems) > 10:
+        log.warning("%d more recordings were skipped; the report names them.", len(problems) - 10)
+    log.info("%s: %s", run.path, run.description)
+    if plan.settings.masking is not None and not plan.detector().uses_masks:
+        log.warning("data.masking has no effect on model=%s.", plan.config["names"]["model"])
+
+
+def _is_done(run: Run, fold: Fold) -> bool:
+    """A failed fold is tried again, since the cause may have been the node's."""
+    record = run.record(fold.name)
+    files = (run.checkpoint_path(fold.name), run.fold_folder(fold.name) / "windows.parquet")
+    # Both formats end in a marker, which a file cut short by a crash or a copy does not have.
+    return (
+        record is not None
+        and record["error"] is None
+        and all(map(_ends_with, files, (b"PK\x05\x06", b"PAR1")))
+    )
+
+
+def _ends_with(path: Path, marker: bytes) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 32, 0))
+        return marker in file.read()
+
+
+def _in_worker(plan: Plan, fold: Fold, run: Run, team: Team, wait: bool) -> bool:
+    os.environ["PHYSIOAD_WORKER"] = "1"
+    show_messages()
+    return _attempt(plan, fold, run, team, wait)
+
+
+def _attempt(plan: Plan, fold: Fold, run: Run, team: Team, wait: bool) -> bool:
+    """Bring the fold to an end. False if another job holds it and `wait` is not set."""
+    folder = run.fold_folder(fold.name)
+    with _holding(folder, team, wait) as is_ours:
+        if not is_ours:
+            return False
+        if team.lead(lambda: _is_done(run, fold)):
+            return True
+        team.lead(lambda: _reopen(run, folder))
+        with track_fold(plan.config, run, fold.name, team.is_leader) as on_epoch:
+            try:
+                run_fold(plan, fold, run, Fitting(plan.config["trainer"], team, folder, on_epoch))
+            except (ConfigError, WriteError):
+                raise
+            except Exception as error:
+                message = str(error)
+                if not isinstance(error, PhysioadError):
+                    if team.size > 1:  # the other ranks may be waiting inside a collective
+                        raise
+                    write_text(folder / "error.txt", traceback.format_exc())
+                    first_line = message.partition("\n")[0]
+                    message = f"{type(error).__name__}: {first_line} (see {folder / 'error.txt'})"
+                log.warning("Fold %s failed. %s", fold.name, message)
+                team.lead(partial(write_failure, plan, fold, run, message))
+    return True
+
+
+def _reopen(run: Run, folder: Path) -> None:
+    """Remove what an earlier attempt left, apart from the checkpoint to resume from."""
+    stale = [run.path / "metrics.json", folder / "fold.json", folder / "error.txt"]
+    for path in [*stale, *folder.rglob(".*.part")]:
+        path.unlink(missing_ok=True)
+
+
+@contextmanager
+def _holding(folder: Path, team: Team, wait: bool) -> Iterator[bool]:
+    """The system frees this lock when its holder dies, however that happens."""
+    lock = FileLock(folder / ".lock")
+
+    def acquire() -> bool:
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            try:
+                lock.acquire(blocking=wait, poll_interval=0.2)
+            except Timeout:
+                return False
+        return True
+
+    try:
+        yield team.lead(acquire)
+    finally:
+        lock.release()
