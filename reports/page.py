@@ -1,0 +1,63 @@
+"""A self-contained HTML page made of sections. Every piece of text is escaped."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from .. import __version__
+
+ABSENT = "–"
+
+
+class Table(NamedTuple):
+    """Cells are text. The first column names the row, and the others are aligned as numbers."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    folded: bool = False  # shown only when its caption is clicked
+    prose: bool = False  # the cells are sentences, not numbers
+
+
+class Picture(NamedTuple):
+    png: bytes
+    caption: str
+    wide: bool = False  # takes a whole row; other pictures stand side by side
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[str | Table | Picture]  # a string is a paragraph
+    shows_signals: bool = False  # patient data, which is not uploaded unless the user asks
+
+
+def number(value: Any, digits: int = 3) -> str:
+    return ABSENT if value is None or not math.isfinite(value) else f"{value:.{digits}f}"
+
+
+def with_interval(value: Any, interval: Sequence[Any] | None) -> str:
+    if not interval or ABSENT in (edges := [number(edge, 2) for edge in interval]):
+        return number(value)
+    return f"{number(value)} [{edges[0]}, {edges[1]}]"
+
+
+def render_page(
+    title: str, subtitle: str, sections: Sequence[Section], notices: Sequence[str] = ()
+) -> str:
+    """`notices` are warnings, shown above the sections."""
+    from base64 import b64encode
+
+    environment = Environment(
+        loader=PackageLoader("physioad.reports"), autoescape=True, undefined=StrictUndefined
+    )
+    environment.filters["base64"] = lambda content: b64encode(content).decode()
+    environment.tests["table"] = lambda part: isinstance(part, Table)
+    return environment.get_template("page.html").render(
+        title=title, subtitle=subtitle, sections=sections, notices=notices, version=__version__
+    )

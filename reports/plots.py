@@ -1,0 +1,61 @@
+"""The look that all plots share."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from .page import Picture
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+NORMAL, ANOMALOUS, GREY = "#0072b2", "#d55e00", "#7a8694"
+COLOURS = (NORMAL, ANOMALOUS, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+NARROW_INCHES, WIDE_INCHES = 4.2, 11.0
+
+
+class Canvas:
+    """Draw on `axes` inside the block, and take `picture` after it."""
+
+    figure: Any
+    axes: Any
+    picture: Picture
+
+
+@contextmanager
+def canvas(
+    caption: str, wide: bool = False, height_inches: float = 3.2, **subplots: Any
+) -> Iterator[Canvas]:
+    """A figure that needs no display and leaves matplotlib's global state alone."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    style: Any = {
+        "text.parse_math": False,  # names of subjects and channels are text, dollar signs and all
+        "axes.formatter.use_mathtext": False,
+        "font.size": 9,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
+        "legend.frameon": False,
+    }
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        drawing = Canvas()
+        size = (WIDE_INCHES if wide else NARROW_INCHES, height_inches)
+        drawing.figure = Figure(size, layout="constrained")
+        drawing.axes = drawing.figure.subplots(**subplots)
+        yield drawing
+        buffer = io.BytesIO()
+        drawing.figure.savefig(buffer, format="png", dpi=130 if wide else 160)
+        drawing.picture = Picture(buffer.getvalue(), caption, wide)
+
+
+def label_log_axis(axis: Any) -> None:
+    """Plain tick labels for a logarithmic axis, whose default ones are written in TeX."""
+    from matplotlib.ticker import LogFormatter
+
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.4)))

@@ -1,0 +1,83 @@
+"""The headline tables, the ROC and precision-recall curves, and the scores by class."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ...evaluation.metrics import curves
+from ...evaluation.summary import judged
+from ...experiments.run import Run
+from ..headline import counts_sentence, headline_table, scopes_of
+from ..page import Picture, Section, Table
+from ..plots import ANOMALOUS, GREY, NORMAL, canvas, label_log_axis
+
+ORDER = 10
+CURVE_POINTS = 1000
+
+
+def sections(run: Run) -> list[Section]:
+    parts: list[str | Table | Picture] = [counts_sentence(run)]
+    parts += [headline_table(run, scope) for scope in scopes_of(run)]
+    parts += [f"{key.capitalize()}: {note}" for key, note in run.metrics["notes"].items()]
+    table = judged(run.scores)
+    if table.label.nunique() == 2:
+        parts += _curves(run, table)
+    side = "test" if len(run.scores) else "validation"
+    shown = run.scored(run.config["score"], side).dropna(subset="score")
+    if len(shown):
+        parts.append(_distributions(shown, side))
+    return [Section("Results", parts)]
+
+
+def _curves(run: Run, table: pd.DataFrame) -> list[Picture]:
+    points = curves(table.label.to_numpy(), table.score.to_numpy(), CURVE_POINTS)
+    pooled, share = run.metrics["pooled"], table.label.mean()
+    plots = (
+        ("ROC curve", "false_positive_rate", "recall", [0, 1]),
+        ("Precision against recall", "recall", "precision", [share, share]),
+    )
+    pictures = []
+    for title, across, up, chance in plots:
+        with canvas(f"{title}, over the windows of all folds.") as drawing:
+            axes = drawing.axes
+            axes.plot(points[across], points[up], label="detector")
+            axes.plot([0, 1], chance, "--", color=GREY, label="chance")
+            if pooled[up] is not None:
+                axes.plot(
+                    pooled[across], pooled[up], "o", color=ANOMALOUS, label="at the thresholds"
+                )
+            axes.set(
+                xlabel=across.replace("_", " "), ylabel=up, xlim=(-0.02, 1.02), ylim=(-0.02, 1.02)
+            )
+            axes.legend(loc="best")
+        pictures.append(drawing.picture)
+    return pictures
+
+
+def _distributions(table: pd.DataFrame, side: str) -> Picture:
+    thresholds = table.groupby("fold").threshold.first().dropna()
+    thresholds = thresholds[np.isfinite(thresholds)]
+    low, high = np.percentile(table.score, [0.5, 99.5])
+    low, high = min([low, *thresholds]), max([high, *thresholds])
+    is_log = low > 0 and high > 30 * low
+    edges = (np.geomspace if is_log else np.linspace)(low, high if high > low else low + 1, 41)
+    caption = f"Scores of the {side} windows. The outer bars include the most extreme 1%."
+    with canvas(caption) as drawing:
+        axes = drawing.axes
+        classes = ((0, "normal", NORMAL), (1, "anomalous", ANOMALOUS), (-1, "unlabelled", GREY))
+        for label, name, colour in classes:
+            scores = table.score[table.label == label].clip(edges[0], edges[-1])
+            if len(scores):
+                shares = np.histogram(scores, edges)[0] / len(scores)
+                axes.stairs(shares, edges, fill=True, alpha=0.55, color=colour, label=name)
+        if len(thresholds) > 1:
+            span = (thresholds.min(), thresholds.max())
+            axes.axvspan(*span, color=GREY, alpha=0.15, linewidth=0, label="range over folds")
+        axes.axvline(thresholds.median(), color="black", linestyle="--", label="threshold")
+        axes.set(xlabel="score", ylabel="share of the class")
+        if is_log:
+            axes.set_xscale("log")
+            label_log_axis(axes.xaxis)
+        drawing.figure.legend(loc="outside upper center", ncols=2)
+    return drawing.picture

@@ -1,0 +1,59 @@
+"""Figures for each subject, each kind of window and each fold."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...evaluation.metrics import FIGURES
+from ...experiments.run import Run
+from ..headline import TITLES, mark
+from ..page import Picture, Section, Table, number
+from ..plots import GREY, canvas
+
+ORDER = 40
+MOST_OPEN_ROWS = 25
+COUNTS = ("windows", "anomalous", "flagged", "unscored")
+
+
+def sections(run: Run) -> list[Section]:
+    if not len(run.scores):
+        return []
+    subjects = run.metrics["per_subject"]
+    parts: list[str | Table | Picture] = []
+    ranked = sorted(
+        (row["auroc"], name) for name, row in subjects.items() if row["auroc"] is not None
+    )
+    if len(ranked) > 1:
+        with canvas("AUROC of each subject who has both classes.", True, 2.6) as drawing:
+            axes = drawing.axes
+            axes.plot([auroc for auroc, _ in ranked], "o")
+            axes.axhline(0.5, color=GREY, linestyle="--")
+            names = [name[:20] for _, name in ranked] if len(ranked) <= 90 else []
+            axes.set_xticks(range(len(names)), names, rotation=90 if len(names) > 15 else 0)
+            axes.set(ylabel="AUROC", ylim=(-0.03, 1.05))
+        parts.append(drawing.picture)
+    parts.append(_table(run, "Subject", subjects, len(subjects) > MOST_OPEN_ROWS))
+    if run.scores.kind.nunique() > 1:
+        parts.append(_kinds(run))
+    parts.append(_table(run, "Fold", run.metrics["per_fold"], True))
+    return [Section("Subjects, kinds and folds", parts)]
+
+
+def _table(run: Run, unit: str, entries: dict[str, dict[str, Any]], folded: bool) -> Table:
+    rows = [
+        [name, *(f"{row[key]:,}" for key in COUNTS), *(number(row[key]) for key in FIGURES)]
+        for name, row in entries.items()
+    ]
+    columns = [unit, *(key.capitalize() for key in COUNTS), *(TITLES[key] for key in FIGURES)]
+    return Table(columns, rows, f"By {unit.lower()} ({len(rows):,}){mark(run)}", folded)
+
+
+def _kinds(run: Run) -> Table:
+    names = {0: "normal", 1: "anomalous", -1: "unlabelled"}
+    groups = run.scores.dropna(subset="score").groupby(["label", "kind"]).flagged
+    rows = [
+        [kind, names[label], f"{len(flags):,}", number(flags.mean())]
+        for (label, kind), flags in groups
+    ]
+    columns = ["Kind", "Label", "Scored windows", "Share flagged"]
+    return Table(columns, rows, f"By kind{mark(run)}", len(rows) > MOST_OPEN_ROWS)
