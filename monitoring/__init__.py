@@ -1,0 +1,1 @@
+"""A saved detector on a recording or a stream: scores, events and explanations."""

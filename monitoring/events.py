@@ -1,0 +1,247 @@
+"""Events: runs of anomalous windows, and runs of sensor trouble, each told in a sentence."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..evaluation.events import TOUCHING_S
+from .quality import NAMES, OK, UNSCORABLE
+from .rows import Describer, Rows, taken
+
+ANOMALY, SENSOR = "anomaly", "sensor"
+BASELINE_S, BASELINE_WINDOWS, LEAST_BASELINE_WINDOWS = 300.0, 2000, 3
+MOST_DEVIATIONS, MOST_DESCRIPTORS = 8, 3
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """A measure of the event's worst window beside the person's baseline."""
+
+    measure: str
+    unit: str
+    value: float
+    baseline: float
+    deviation_sd: float
+
+    def __str__(self) -> str:
+        unit = f" {self.unit}" if self.unit else ""
+        return (
+            f"{self.measure} {self.value:.3g}{unit} against {self.baseline:.3g}{unit} "
+            f"({self.deviation_sd:+.1f} SD)"
+        )
+
+
+@dataclass(frozen=True)
+class Event:
+    kind: str  # anomaly or sensor
+    start_s: float
+    end_s: float
+    windows: int
+    flagged_windows: int
+    quality: str  # of a sensor event: the worst trouble in it
+    channel: str  # with the largest share of the error, or those in trouble
+    peak_s: float = math.nan  # the start of the worst window
+    score: float = math.nan  # of that window
+    threshold: float = math.nan  # the one that it passed
+    shares: dict[str, float] = field(default_factory=dict)
+    shares_of: str = ""  # error, or deviation for a detector that does not place its error
+    deviations: tuple[Deviation, ...] = ()  # the largest first
+    descriptors: dict[str, float] = field(default_factory=dict)  # the detector's own, signed
+
+    @property
+    def duration_s(self) -> float:
+        return round(self.end_s - self.start_s, 6)
+
+    @property
+    def score_ratio(self) -> float:
+        """Score over threshold. A threshold of zero or less has no ratio."""
+        return self.score / self.threshold if self.threshold > 0 else math.nan
+
+    @property
+    def summary(self) -> str:
+        when = f"at {clock(self.start_s)} for {self.duration_s:.1f} s"
+        if self.kind == SENSOR:
+            what = {"unscorable": "no usable signal", "flat": "flat line"}.get(self.quality)
+            text = f"Sensor trouble {when}: {what or self.quality} in {self.channel}."
+            if self.flagged_windows:
+                text += f" Windows past the threshold: {self.flagged_windows} of {self.windows}."
+            return text
+        text = f"Anomaly {when}"
+        if len(self.shares) == 1:
+            text += f" in {self.channel}"
+        elif self.channel:
+            text += f", most in {self.channel}"
+            text += f" ({self.shares[self.channel]:.0%} of the {self.shares_of})"
+        text += f". Score {self.score:.3g}, "
+        if self.score < self.threshold:
+            text += f"below the lower threshold of {self.threshold:.3g}."
+        elif self.threshold > 0:
+            text += f"{self.score_ratio:.2f} times the threshold."
+        else:
+            text += f"over a threshold of {self.threshold:.3g}."
+        if self.descriptors:
+            named = ", ".join(f"{name} ({value:+.1f})" for name, value in self.descriptors.items())
+            text += f" Driven by {named}."
+        if not self.deviations:
+            return f"{text} Too early for a personal baseline."
+        own = (self.channel, f"{self.channel} amplitude")
+        told = sorted(self.deviations, key=lambda item: item.measure not in own)[:2]
+        return f"{text} From this person's baseline: {'; '.join(map(str, told))}."
+
+    def facts(self) -> dict[str, Any]:
+        """Everything about the event, as plain data."""
+        derived = {"duration_s": self.duration_s, "score_ratio": self.score_ratio}
+        return asdict(self) | derived | {"summary": self.summary}
+
+
+def clock(time_s: float) -> str:
+    minutes, seconds = divmod(round(time_s, 1), 60)
+    return f"{int(minutes // 60)}:{int(minutes % 60):02d}:{seconds:04.1f}"
+
+
+@dataclass
+class Run:
+    """An event that is still open. Its size does not grow with its length."""
+
+    start_s: float
+    end_s: float
+    peak: Rows
+    errors: np.ndarray
+    trouble: np.ndarray
+    windows: int = 0
+    flagged_windows: int = 0
+
+
+class EventTracker:
+    """Joins windows that overlap or touch, as `evaluation.events.merge_windows` does at once."""
+
+    def __init__(
+        self,
+        describer: Describer,
+        sensors: Sequence[str],
+        feature_names: Sequence[str],
+        thresholds: tuple[float, float],
+        baseline_s: float = 0.0,
+    ) -> None:
+        self.describer, self.sensors, self.feature_names = describer, sensors, feature_names
+        self.lower, self.upper = thresholds
+        self.baseline_s = baseline_s or BASELINE_S
+        self._open: dict[str, Run] = {}
+        self._baseline = np.empty((0, 1 + len(describer.measures)))  # end_s, then the measures
+        self._baseline_until_s = math.inf
+        self._figures = (0, np.empty(0), np.empty(0))  # windows used, their centre and spread
+
+    def add(self, rows: Rows) -> list[Event]:
+        """The events that these windows bring to an end."""
+        self._learn_baseline(rows)
+        anomalous = rows.flagged & rows.sound
+        members = {ANOMALY: anomalous.tolist(), SENSOR: (rows.quality != OK).tolist()}
+        ended = []
+        for index, start_s in enumerate(rows.start_s.tolist()):
+            for kind, member in members.items():
+                run = self._open.get(kind)
+                # Windows start ever later, so after a quiet one at the end none can join.
+                slack_s = TOUCHING_S if member[index] else -TOUCHING_S
+                if run is not None and start_s > run.end_s + slack_s:
+                    ended.append(self._event(kind, self._open.pop(kind)))
+                if member[index]:
+                    self._extend(kind, taken(rows, index))
+        return ended
+
+    def ongoing(self) -> list[Event]:
+        """The open events, as they stand."""
+        return [self._event(kind, run) for kind, run in self._open.items()]
+
+    def close(self) -> list[Event]:
+        events, self._open = self.ongoing(), {}
+        return events
+
+    def _extend(self, kind: str, row: Rows) -> None:
+        if (run := self._open.get(kind)) is None:
+            zeros = np.zeros_like(row.errors)
+            run = self._open[kind] = Run(float(row.start_s), 0.0, row, zeros, row.trouble)
+        run.end_s = max(run.end_s, float(row.end_s))
+        run.windows += 1
+        run.flagged_windows += int(row.flagged)
+        run.errors = run.errors + row.errors
+        run.trouble = np.maximum(run.trouble, row.trouble)
+        if self._excess(row) > self._excess(run.peak):
+            run.peak = row
+
+    def _excess(self, row: Rows) -> float:
+        return max(float(row.score) - self.upper, self.lower - float(row.score))
+
+    def _event(self, kind: str, run: Run) -> Event:
+        common = (kind, run.start_s, run.end_s, run.windows, run.flagged_windows)
+        if kind == SENSOR:
+            troubled = [name for name, code in zip(self.sensors, run.trouble, strict=True) if code]
+            quality = NAMES[run.trouble.max() or UNSCORABLE]
+            return Event(*common, quality, ", ".join(troubled or self.sensors))
+        peak, channels = run.peak, self.describer.channels
+        deviations = self._deviations(run)
+        weights, shares_of = run.errors, "error"
+        if not weights.sum() > 0:
+            weights, shares_of = np.zeros(len(channels)), "deviation"
+            for channel, deviation in deviations:
+                if channel:
+                    weights[channels.index(channel)] += deviation.deviation_sd**2
+        if not weights.sum() > 0:  # with no baseline yet, descriptors that name a channel serve
+            for name, size in zip(self.feature_names, peak.contributions, strict=True):
+                weights += [name.startswith(f"{channel} ") * size**2 for channel in channels]
+        if len(channels) == 1:
+            weights, shares_of = np.ones(1), "error"
+        shares = {}
+        if weights.sum() > 0:
+            shares = dict(zip(channels, (weights / weights.sum()).round(4).tolist(), strict=True))
+        sizes = np.abs(np.nan_to_num(peak.contributions))
+        strongest = [index for index in np.argsort(-sizes)[:MOST_DESCRIPTORS] if sizes[index]]
+        return Event(
+            *common,
+            quality=NAMES[OK],
+            channel=max(shares, key=shares.__getitem__, default=""),
+            peak_s=float(peak.start_s),
+            score=float(peak.score),
+            threshold=self.upper if peak.score > self.upper else self.lower,
+            shares=shares,
+            shares_of=shares_of if shares else "",
+            deviations=tuple(deviation for _, deviation in deviations[:MOST_DEVIATIONS]),
+            descriptors={self.feature_names[i]: float(peak.contributions[i]) for i in strongest},
+        )
+
+    def _learn_baseline(self, rows: Rows) -> None:
+        """The first sound windows, whatever their scores."""
+        sound = rows.sound.copy()
+        if self._baseline_until_s == math.inf and sound.any():
+            self._baseline_until_s = rows.start_s[sound][0] + self.baseline_s
+        sound &= rows.end_s <= self._baseline_until_s + TOUCHING_S
+        if sound.any():
+            new = np.column_stack([rows.end_s, rows.measures])[sound]
+            self._baseline = np.concatenate([self._baseline, new])[:BASELINE_WINDOWS]
+
+    def _deviations(self, run: Run) -> list[tuple[str, Deviation]]:
+        """Against the part of the baseline that ended before the event, with each one's channel."""
+        count = int(np.searchsorted(self._baseline[:, 0], run.start_s + TOUCHING_S))
+        if count < LEAST_BASELINE_WINDOWS:
+            return []
+        if count != self._figures[0]:
+            values = self._baseline[:count, 1:]
+            centre = np.median(values, axis=0)
+            spread = 1.4826 * np.median(np.abs(values - centre), axis=0)  # a robust SD
+            # Overlapping windows share most of their samples, which shrinks that figure. Beats do
+            # not overlap, and their baseline may hold ectopic ones.
+            of_channel = [bool(measure.channel) for measure in self.describer.measures]
+            widened = np.maximum(spread, values.std(axis=0))
+            spread = np.where((spread == 0) | of_channel, widened, spread)
+            self._figures = (count, centre, np.maximum(spread, 1e-3 * np.abs(centre) + 1e-12))
+        _, centre, spread = self._figures
+        figures = np.array([run.peak.measures, centre, (run.peak.measures - centre) / spread]).T
+        found = [
+            (measure.channel, Deviation(measure.name, measure.unit, *row))
+            for measure, row in zip(self.describer.measures, figures.tolist(), strict=True)
+        ]
+        return sorted(found, key=lambda item: -abs(item[1].deviation_sd))

@@ -1,0 +1,133 @@
+"""From what a user has (a run, a file, arrays, other channel names) to what a detector reads."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.channels import channel_type
+from ..data.formats.base import make_channel
+from ..data.layout import Layout
+from ..data.recording import Channel, Recording
+from ..errors import ConfigError, DataError
+
+log = logging.getLogger(__name__)
+
+Rates = float | Mapping[str, float]  # one for all channels, or one for each name
+
+
+def checkpoint_path(run_or_checkpoint: Path) -> Path:
+    if not run_or_checkpoint.is_dir():
+        return run_or_checkpoint
+    if (whole := run_or_checkpoint / "model.ckpt").is_file():
+        return whole
+    folds = sorted(run_or_checkpoint.glob("folds/*/model.ckpt"))
+    if not folds:
+        raise DataError(f"{run_or_checkpoint} holds no model.ckpt. Give a finished run's folder.")
+    if len(folds) > 1:
+        log.warning(
+            "%s has %d folds; using %s. Train with protocol=full for one model from all subjects.",
+            run_or_checkpoint,
+            len(folds),
+            folds[0].parent.name,
+        )
+    return folds[0]
+
+
+def named_columns(samples: Any, names: Sequence[str] | None) -> dict[str, np.ndarray]:
+    """A DataFrame, a dict of arrays, or an array of (samples, channels) or its transpose."""
+    try:
+        if isinstance(samples, Mapping | pd.DataFrame):
+            columns = {str(name): np.asarray(samples[name], float) for name in names or samples}
+            if any(column.ndim != 1 for column in columns.values()):
+                raise DataError("Each channel must be an array of one dimension.")
+            return columns
+        array = np.asarray(samples, dtype=float)
+    except KeyError as error:
+        raise DataError(f"The samples lack the channel {error}.") from error
+    except (TypeError, ValueError) as error:
+        raise DataError(f"The samples must be numbers: {error}.") from error
+    if not names:
+        raise DataError("Name the array's columns, such as channels=['ECG', 'EDA'].")
+    if array.ndim < 2 and (len(names) == 1 or array.size in (0, len(names))):
+        array = array.reshape(-1, len(names))
+    if array.ndim != 2 or len(names) not in array.shape:
+        raise DataError(
+            f"The samples have the shape {array.shape}, and the channels are {list(names)}. "
+            "Give an array of (samples, channels), and name its columns with `channels`."
+        )
+    return dict(zip(names, array.T if array.shape[1] == len(names) else array, strict=True))
+
+
+def array_recording(name: str, columns: Mapping[str, Any], rate_hz: Rates | None) -> Recording:
+    channels = []
+    for title, samples in columns.items():
+        rate = rate_hz.get(title) if isinstance(rate_hz, Mapping) else rate_hz
+        if rate is None or not 0 < rate < math.inf:
+            raise DataError(f"Give the sampling rate of {title} as rate_hz, a positive number.")
+        channels.append(make_channel(title, samples, float(rate)))
+    return Recording(name, tuple(channels))
+
+
+def renamed(recording: Recording, names: Mapping[str, str], layout: Layout) -> Recording:
+    """`names` maps each name that the detector knows to the recording's name for that channel."""
+    present = {channel.name.lower(): channel for channel in recording.channels}
+    types = dict(zip(map(str.lower, layout.channels), layout.types, strict=True))
+    mapped: dict[str, Channel] = {}
+    used = set()
+    for wanted, given in names.items():
+        if given.lower() not in present:
+            hint = f" The order is {given}={wanted}." if wanted.lower() in present else ""
+            raise DataError(
+                f"{recording.name} has no channel {given!r} to map. It has: "
+                f"{', '.join(channel.name for channel in recording.channels)}.{hint}"
+            )
+        type = types.get(wanted.lower()) or channel_type(wanted)
+        if type == "other" and wanted.lower() not in types:
+            raise ConfigError(
+                f"Cannot map {wanted!r}: it is no channel type, and no channel of the detector "
+                f"({', '.join(layout.channels)})."
+            )
+        mapped[wanted.lower()] = replace(present[given.lower()], name=wanted, type=type)
+        used.add(given.lower())
+    others = [channel for key, channel in present.items() if key not in used | set(mapped)]
+    return replace(recording, channels=(*mapped.values(), *others)) if names else recording
+
+
+def describe_matches(
+    recording: Recording, names: Mapping[str, str], chosen: Sequence[Channel], layout: Layout
+) -> list[str]:
+    """A line for each channel read: what the recording has, and what the detector makes of it."""
+    own = layout.own
+    direct = len(chosen) <= len(own) and all(
+        layout.types[index] == channel.type or "other" in (layout.types[index], channel.type)
+        for index, channel in zip(own, chosen, strict=False)
+    )
+    present = {channel.name.lower(): channel for channel in recording.channels}
+    lines = []
+    for index, channel in enumerate(chosen):
+        given = present.get(names.get(channel.name, channel.name).lower(), channel)
+        line = f"{_described(given.name, given.rate_hz, given.unit)} -> "
+        if not direct:
+            lines.append(f"{line}{channel.type}, to measure {', '.join(layout.channels)}")
+            continue
+        line += _described(layout.channels[index], layout.rate_hz, layout.units[index])
+        if layout.units[index] and not given.unit:
+            line += f"; no unit is stated, so {layout.units[index]} is assumed"
+        lines.append(line)
+    if direct:
+        lines += [
+            f"nothing -> {layout.channels[i]}; scoring without it" for i in own[len(chosen) :]
+        ]
+    return lines
+
+
+def _described(name: str, rate_hz: float, unit: str) -> str:
+    return f"{name} ({rate_hz:g} Hz{f', {unit}' if unit else ''})"

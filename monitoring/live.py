@@ -1,0 +1,170 @@
+"""`detect.py RUN -`: CSV samples from standard input, events as JSON lines on standard output."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import queue
+import signal
+import sys
+import threading
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from ..data.formats.base import options_from
+from ..data.formats.stream import SampleStream
+from ..data.recording import Recording
+from ..errors import DataError
+from ..files import WriteError, plain
+from .buffer import Buffer
+from .events import ANOMALY, Event
+from .explain import Explainer, printable
+from .monitor import Detection, Monitor, Stream
+from .output import Output
+
+log = logging.getLogger(__name__)
+
+NAME = "standard input"
+READ_BYTES = 1 << 18
+WAITING_EXPLANATIONS = 100
+
+
+class Signals:
+    """Ctrl-C and SIGTERM end the input, but never in the middle of scoring. SIGUSR1 refreshes."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        self.stopped = self.refresh = self._waiting = False
+        handlers = {"SIGINT": self._stop, "SIGTERM": self._stop, "SIGUSR1": self._refresh}
+        if threading.current_thread() is threading.main_thread():
+            for name, handler in handlers.items():
+                if number := getattr(signal, name, None):
+                    stack.callback(signal.signal, number, signal.signal(number, handler))
+
+    def read(self) -> bytes:
+        """Whatever has arrived, or nothing at the end."""
+        source: Any = sys.stdin.buffer
+        try:
+            self._waiting = True
+            return b"" if self.stopped else source.read1(READ_BYTES)
+        except KeyboardInterrupt:
+            return b""
+        finally:
+            self._waiting = False
+
+    def _stop(self, *_: Any) -> None:
+        insists, self.stopped = self.stopped, True
+        if self._waiting or insists:
+            raise KeyboardInterrupt
+
+    def _refresh(self, *_: Any) -> None:
+        self.refresh = True
+
+
+class Printer:
+    """Prints and stores what becomes known. Explanations come from a thread, and delay nothing."""
+
+    def __init__(self, output: Output | None, onsets: bool, explainer: Explainer | None) -> None:
+        self.output, self.onsets, self.explainer = output, onsets, explainer
+        self.reader_left = False
+        self._announced: dict[str, float] = {}
+        self._lock = threading.Lock()
+        self._waiting: queue.Queue[Event | None] = queue.Queue(WAITING_EXPLANATIONS)
+        self._thread = threading.Thread(target=self._explain, daemon=True)
+        self._thread.start()
+
+    def add(self, found: Detection, stream: Stream) -> None:
+        if not found.rows and not found.events:
+            return
+        with self._lock:
+            if self.output:
+                self.output.add(found.rows, found.events)
+            for event in found.events:
+                self._announce(event)
+                self._print(event.facts() | {"status": "ended"})
+            for event in stream.ongoing:
+                if self._announce(event) and not self.onsets:
+                    log.info("Still going on: %s", printable(event.summary))
+        for event in found.events:
+            if self.explainer and event.kind == ANOMALY:
+                if self._waiting.full():
+                    log.warning("No explanation for %.1f s: the endpoint lags.", event.start_s)
+                else:
+                    self._waiting.put(event)
+
+    def finish(self) -> None:
+        self._waiting.put(None)
+        self._thread.join()
+
+    def _announce(self, event: Event) -> bool:
+        if self._announced.get(event.kind) == event.start_s:
+            return False
+        self._announced[event.kind] = event.start_s
+        if self.onsets:
+            self._print(event.facts() | {"status": "begun"})
+        return True
+
+    def _explain(self) -> None:
+        while (event := self._waiting.get()) is not None:
+            if self.explainer and (explanation := self.explainer(event)):
+                with self._lock:
+                    times = {"start_s": event.start_s, "end_s": event.end_s}
+                    self._print({"kind": "explanation"} | times | asdict(explanation))
+                    try:
+                        if self.output:
+                            self.output.explain(event, explanation)
+                    except WriteError as error:
+                        log.warning("%s", error)
+
+    def _print(self, content: dict[str, Any]) -> None:
+        try:
+            print(json.dumps(plain(content), allow_nan=False), flush=True)
+        except BrokenPipeError:
+            self.reader_left = True
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the last flush
+
+
+def follow(monitor: Monitor, options: Namespace, explainer: Explainer | None) -> None:
+    parser = SampleStream(NAME, **options_from(options))
+    with ExitStack() as stack:
+        signals = Signals(stack)
+        blocks = _blocks(parser, signals)
+        if (block := next(blocks, None)) is None:
+            raise DataError(f"No samples came on {NAME}.")
+        channels = tuple(replace(channel, samples=Buffer()) for channel in parser.channels)
+        titles = [channel.name for channel in channels]
+        stream = Stream(
+            monitor.checkpoint,
+            Recording(NAME, channels),
+            titles,
+            dict(options.map),
+            options.refresh_at,
+        )
+        output = options.output and stack.enter_context(
+            Output(options.output, stream.setting, True)
+        )
+        printer = Printer(output, options.onsets, explainer)
+        stack.callback(printer.finish)
+        while block is not None and not printer.reader_left:
+            if signals.refresh:
+                signals.refresh = False
+                stream.refresh()
+            printer.add(stream.push(block), stream)
+            try:
+                block = next(blocks, None)
+            except DataError:
+                with suppress(DataError):  # what came before the bad line still counts
+                    printer.add(stream.close(), stream)
+                raise
+        printer.add(stream.close(), stream)
+
+
+def _blocks(parser: SampleStream, signals: Signals) -> Iterator[np.ndarray]:
+    while chunk := signals.read():
+        yield from parser.feed(chunk)
+    yield from parser.finish()

@@ -1,0 +1,80 @@
+"""What is kept of each scored window, and the plain measures that describe it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..data.layout import Layout
+from .quality import WAVEFORM_HZ
+
+WAVEFORMS = ("ecg", "ppg", "eeg", "emg", "eog", "resp")  # their mean level says nothing
+INTERNAL_CONTEXT = ("suspicion", "rank")  # parts of the score, not facts about the person
+Table = TypeVar("Table", bound=tuple)
+
+
+class Rows(NamedTuple):
+    """Scored windows in time order."""
+
+    start_s: np.ndarray
+    end_s: np.ndarray
+    score: np.ndarray  # NaN where the window is unscorable
+    flagged: np.ndarray
+    sound: np.ndarray  # scored, and owing nothing to a sensor in trouble
+    quality: np.ndarray  # positions in quality.NAMES
+    trouble: np.ndarray  # (windows, channels read), likewise
+    errors: np.ndarray  # (windows, own channels); NaN if the detector gives no map
+    measures: np.ndarray  # (windows, Describer.measures)
+    contributions: np.ndarray  # (windows, features); NaN if the detector gives none
+
+
+class Measure(NamedTuple):
+    name: str
+    unit: str
+    channel: str = ""
+
+
+class Describer:
+    """A few numbers in physical units for each window, which a reader can compare."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.own = list(layout.own)
+        self.channels = [layout.channels[index] for index in self.own]
+        self._levels: list[int] = []
+        self._spreads: list[int] = []
+        if len(self.own) == layout.channel_count:  # beats are scaled, so their size says nothing
+            for index, type in enumerate(layout.types):
+                if not (type in WAVEFORMS or (type == "other" and layout.rate_hz >= WAVEFORM_HZ)):
+                    self._levels.append(index)
+                if layout.rate_hz >= 1 and layout.length > 1:
+                    self._spreads.append(index)
+        self._context = [i for i, name in enumerate(layout.context) if name not in INTERNAL_CONTEXT]
+        names, units = layout.channels, layout.units
+        self.measures = [
+            *(Measure(names[index], units[index], names[index]) for index in self._levels),
+            *(Measure(f"{names[i]} amplitude", units[i], names[i]) for i in self._spreads),
+            *(_context_measure(layout.context[index]) for index in self._context),
+        ]
+
+    def __call__(self, signals: np.ndarray, context: np.ndarray) -> np.ndarray:
+        levels = signals[:, self._levels].mean(axis=2, dtype=float)
+        amplitudes = signals[:, self._spreads].std(axis=2, dtype=float)
+        return np.concatenate([levels, amplitudes, context[:, self._context]], axis=1)
+
+
+def joined(tables: Sequence[Table]) -> Table:
+    """Named tuples of arrays, one after another."""
+    columns = zip(*tables, strict=True)
+    make: Any = type(tables[0])
+    return make(*(None if got[0] is None else np.concatenate(got) for got in columns))
+
+
+def taken(table: Table, rows: slice | np.ndarray | int) -> Table:
+    make: Any = type(table)
+    return make(*(None if column is None else column[rows] for column in table))
+
+
+def _context_measure(name: str) -> Measure:
+    return Measure(name.removesuffix("_s").replace("_", " "), "s" if name.endswith("_s") else "")

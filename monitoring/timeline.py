@@ -1,0 +1,48 @@
+"""A recording of any length in a few thousand bins, for drawing."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .rows import Rows, joined
+
+MOST_BINS = 4000
+
+
+class Bins(NamedTuple):
+    """One window each, until there are too many. Merging keeps every peak and every flag."""
+
+    start_s: np.ndarray
+    end_s: np.ndarray
+    high: np.ndarray  # the highest and lowest score
+    low: np.ndarray
+    anomalous: np.ndarray
+    troubled: np.ndarray
+    errors: np.ndarray  # (bins, channels), summed
+    measures_high: np.ndarray  # (bins, measures)
+    measures_low: np.ndarray
+
+
+MERGES = (np.fmin, np.fmax, np.fmax, np.fmin, np.maximum, np.maximum, np.add, np.fmax, np.fmin)
+
+
+class Timeline:
+    def __init__(self) -> None:
+        self.bins: Bins | None = None
+        self.width_s = 0.0
+
+    def add(self, rows: Rows) -> None:
+        bins = Bins(
+            *(rows.start_s, rows.end_s, rows.score, rows.score),
+            *(rows.flagged & rows.sound, rows.quality > 0),
+            *(np.nan_to_num(rows.errors), rows.measures, rows.measures),
+        )
+        bins = bins if self.bins is None else joined([self.bins, bins])
+        while len(bins.start_s) > MOST_BINS:
+            while bins.end_s[-1] > self.width_s * MOST_BINS * 0.9:
+                self.width_s = 2 * self.width_s or 1 / 64
+            firsts = np.unique(bins.start_s // self.width_s, return_index=True)[1]
+            bins = Bins(*(how.reduceat(got, firsts) for how, got in zip(MERGES, bins, strict=True)))
+        self.bins = bins
