@@ -1,0 +1,130 @@
+"""Ten times the data, up to TUSZ's size: from EDF files to a finished run, in one process.
+
+The full form needs about 8 GB in the temporary folder ($TMPDIR), and removes it afterwards.
+"""
+
+import os
+import resource
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+from unittest.mock import patch
+
+import edfio
+import numpy as np
+from measure import Ratio, seconds
+
+from physioad.data.datasets.tusz import ELECTRODES
+from physioad.experiments.config import make_config
+from physioad.experiments.plan import load_study
+from physioad.experiments.study import run_study
+
+FILE_RATE_HZ = 200  # that of the windows: resampling would add a fixed cost to each, and minutes
+WINDOW_S, WINDOW_SAMPLES = 60, 12_000
+WINDOW_BYTES = 4 * len(ELECTRODES) * WINDOW_SAMPLES
+# A small network, so that reading the windows is a large part of the time.
+SETTINGS = ["data=tusz", "protocol=split", "trainer=cpu", "model=conv_ae", "model.epochs=1"]
+SETTINGS += ["model.widths=[4,4]", "model.kernel=3"]
+
+
+class Timing(NamedTuple):
+    wall_s: float
+    user_s: float
+
+
+class Cost(NamedTuple):
+    preparing: Timing
+    training: Timing
+    peak_bytes: int
+
+
+def timed(work: Callable[[], object]) -> Timing:
+    before_s = os.times().user
+    return Timing(seconds(work, repeats=1), os.times().user - before_s)
+
+
+def growth(what: str, setting: str, large: Timing, small: Timing) -> Ratio:
+    detail = (
+        f"{setting}: {large.wall_s:.1f} s against {small.wall_s:.1f} s; "
+        f"{large.user_s / small.user_s:.1f} times outside the kernel"
+    )
+    return Ratio(f"Time to {what} ten times the data", large.wall_s / small.wall_s, "<= 11", detail)
+
+
+def write_recording(path: Path, windows: int) -> None:
+    """Noise, with a seizure marked in its last minute."""
+    length_s = windows * WINDOW_S
+    noise = np.random.default_rng(0).normal(0, 20, (len(ELECTRODES), length_s * FILE_RATE_HZ))
+    signals = [
+        edfio.EdfSignal(values, FILE_RATE_HZ, label=f"EEG {name}-REF", physical_dimension="uV")
+        for name, values in zip(ELECTRODES, noise, strict=True)
+    ]
+    edfio.Edf(signals).write(path)
+    rows = f"0 {length_s - 30} bckg 1\n{length_s - 30} {length_s} fnsz 1\n"
+    path.with_suffix(".tse").write_text(rows)
+
+
+def leave_memory(cache: Path) -> None:
+    """Or else only the larger study would pay for the disk, since the smaller stays in memory."""
+    for path in cache.rglob("*.bin"):
+        with path.open("rb") as file:
+            os.fsync(file.fileno())
+            if hasattr(os, "posix_fadvise"):
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def cost(recording: Path, windows: int, patients: int, batch_size: int) -> Cost:
+    """A study in which every patient has a link to `recording`, which gives `windows` windows."""
+    folder = recording.parent / "study"
+    (folder / "edf").mkdir(parents=True)
+    for patient in range(patients):
+        for suffix in (".edf", ".tse"):
+            link = folder / "edf" / f"{patient:08}_s001_t000{suffix}"
+            link.hardlink_to(recording.with_suffix(suffix))
+    places = [f"data.root='{folder / 'edf'}'", f"data.cache='{folder / 'cache'}'"]
+    config = make_config([*SETTINGS, *places, f"model.batch_size={batch_size}"])
+    runs = []
+    preparing = timed(lambda: (load_study(config), leave_memory(folder / "cache")))
+    training = timed(lambda: runs.append(run_study(config, folder / "run")))
+    study, scores = runs[0].study, runs[0].scores
+    assert (study["windows"], study["layout"]["length"]) == (patients * windows, WINDOW_SAMPLES)
+    # The patients are copies of each other, so their scores must agree, however large the study.
+    by_patient = scores.score.to_numpy().reshape(-1, windows)
+    assert np.isfinite(by_patient).all() and np.allclose(by_patient, by_patient[0], rtol=1e-4)
+    shutil.rmtree(folder)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return Cost(preparing, training, peak * (1 if sys.platform == "darwin" else 1024))
+
+
+def run(quick: bool) -> list[Ratio]:
+    windows, patients, batch_size = (2, 3, 2) if quick else (20, 40, 32)
+    few, many = windows * patients, 10 * windows * patients
+    # Worker processes would join only the larger study, and would hide their memory.
+    with tempfile.TemporaryDirectory() as scratch, patch.dict(os.environ, LOKY_MAX_CPU_COUNT="1"):
+        if shutil.disk_usage(scratch).free < 1.1 * many * WINDOW_BYTES:
+            raise SystemExit(f"{scratch} needs {1.1 * many * WINDOW_BYTES / 1e9:.1f} GB free.")
+        recording = Path(scratch) / "recording.edf"
+        write_recording(recording, windows)
+        cost(recording, windows, 3, batch_size)  # pays for the imports
+        # The smaller study goes first, since a process's peak memory never falls.
+        small, large = (cost(recording, windows, n, batch_size) for n in (patients, 10 * patients))
+    sizes = f"{many:,} against {few:,} windows of 19 × 12,000"
+    return [
+        growth("prepare", f"{sizes}, from EDF at 200 Hz to disk", large.preparing, small.preparing),
+        growth(
+            "train on and score",
+            f"{sizes}, read from disk for one epoch of a small conv_ae",
+            large.training,
+            small.training,
+        ),
+        Ratio(
+            "Peak memory with ten times the data",
+            large.peak_bytes / small.peak_bytes,
+            "<= 1.25",
+            f"{large.peak_bytes / 1e6:,.0f} MB for {many * WINDOW_BYTES / 1e6:,.0f} MB of windows, "
+            f"{small.peak_bytes / 1e6:,.0f} MB for {few * WINDOW_BYTES / 1e6:,.0f} MB",
+        ),
+    ]

@@ -1,0 +1,114 @@
+"""What the DataModule and Lightning cost, and what a second worker gains."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import torch
+from measure import Ratio, seconds
+
+from physioad.data.batch import Batch
+from physioad.data.serving import make_batch
+from physioad.experiments.config import make_config
+from physioad.experiments.fitting import Fitting, fit_detector, needs_for
+from physioad.experiments.plan import make_plan
+from physioad.experiments.run import Run
+
+TRAIN = [sys.executable, str(Path(__file__).parents[1] / "train.py")]
+
+
+def throughput(model: str, epochs: int, quick: bool) -> Ratio:
+    """Whole epochs in turn, so that both meet the same load. Ours also logs and checkpoints."""
+    shape = ["view.seconds=10", "view.rate_hz=100", "data.trial_s=10", "data.subjects=2"]
+    whole = ["protocol=full", "protocol.validation_share=0", "data.contamination=natural"]
+    plan = make_plan(
+        make_config([f"model={model}", *shape, *whole, f"data.trials={8 if quick else 256}"])
+    )
+    data, detector = plan.data(plan.folds[0]), plan.detector()
+    needs = needs_for(detector, plan.settings)
+    detector.normaliser.fit(batch.signal for batch in data.whole(data.training))
+    tensors = detector.normalised(make_batch(data.windows.read(data.training), needs))
+    optimiser = detector.train().optimiser(detector.parameters())
+
+    def bare_epoch() -> None:
+        for rows in torch.randperm(len(data.training)).split(needs.batch_size):
+            loss = detector.loss(
+                Batch._make(item if item is None else item[rows] for item in tensors)
+            )
+            optimiser.zero_grad()
+            (sum(loss.values()) if isinstance(loss, dict) else loss).backward()
+            if detector.gradient_clip:
+                torch.nn.utils.clip_grad_norm_(detector.parameters(), detector.gradient_clip)
+            optimiser.step()
+
+    marks = []
+
+    def between_epochs(_: object) -> None:
+        start = time.perf_counter()
+        bare_epoch()
+        marks.append((start, time.perf_counter()))
+
+    with tempfile.TemporaryDirectory() as folder:
+        fitting = Fitting({"max_epochs": epochs + 1}, folder=Path(folder), on_epoch=between_epochs)
+        fit_detector(plan.detector(), data, fitting)
+    starts, ends = np.transpose(marks)
+    ours_s, bare_s = starts[1:] - ends[:-1], (ends - starts)[1:]
+    detail = (
+        f"{len(data.training)} windows of 3 × 1,000, medians of {epochs} epochs in turn; "
+        f"{np.median(ours_s):.3f} s against {np.median(bare_s):.3f} s"
+    )
+    what = f"Training throughput of `{model}` over a bare loop's"
+    return Ratio(what, float(np.median(bare_s / ours_s)), ">= 0.85", detail)
+
+
+def workers(quick: bool) -> Ratio:
+    """The whole command, start-up and report included."""
+    study = ["model.patience=null", f"model.epochs={1 if quick else 120}"]
+    make_plan(make_config(study))  # both sides find the windows cached
+    with tempfile.TemporaryDirectory() as folder:
+
+        def timed(jobs: int, name: str) -> float:
+            command = [*TRAIN, *study, f"jobs={jobs}", f"output={folder}/{name}"]
+            return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 1)
+
+        # In this order, a steady drift in the machine's speed cancels out.
+        first, second, third, fourth = map(timed, (1, 2, 2, 1), "abcd")
+        assert Run(Path(folder, "a")).scores.equals(Run(Path(folder, "b")).scores)
+    detail = (
+        f"10 folds of `conv_ae`, whole command, twice each; {second:.0f} and {third:.0f} s "
+        f"against {first:.0f} and {fourth:.0f} s"
+    )
+    gain = (first + fourth) / (second + third)
+    return Ratio("LOSO speed with two workers over one", gain, ">= 1.7", detail)
+
+
+def answers() -> list[Ratio]:
+    def timed(*command: str) -> float:
+        return seconds(lambda: subprocess.run(command, capture_output=True))
+
+    loading_s = timed(sys.executable, "-c", "import lightning")
+    timings = {
+        "`--help`": timed(*TRAIN, "--help"),
+        "A misspelt key": timed(*TRAIN, "data.maskng=bom"),
+    }
+    return [
+        Ratio(
+            f"{what}: time over that of importing Lightning",
+            taken_s / loading_s,
+            "under 2 s",
+            f"{taken_s:.2f} s against {loading_s:.1f} s",
+        )
+        for what, taken_s in timings.items()
+    ]
+
+
+def run(quick: bool) -> list[Ratio]:
+    return [
+        throughput("conv_ae", 60, quick),
+        throughput("tsadc", 9, quick),
+        workers(quick),
+        *answers(),
+    ]

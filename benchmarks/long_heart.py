@@ -1,0 +1,38 @@
+"""Hours of simulated ECG and PPG, and a cascade to run on them."""
+
+import numpy as np
+
+from physioad.data.views.beats import BeatsView
+from physioad.models.checkpoint import Checkpoint
+from physioad.models.registry import build_detector
+
+RATE_HZ, LOOP_S = 125, 360
+ODD_BEATS = (100, 300)  # in each loop; they have a large inverted T wave and a weak pulse
+
+
+def heart_loop() -> tuple[np.ndarray, np.ndarray]:
+    """(samples, 2) that can be repeated, and the times of its odd beats."""
+    random = np.random.default_rng(0)
+    beats_s = np.arange(0.4, LOOP_S, 0.72)  # 40,000 beats in eight hours
+    beats_s += random.normal(0, 0.015, len(beats_s))
+    time_s = np.arange(LOOP_S * RATE_HZ) / RATE_HZ
+    samples = random.normal(0, 0.01, (len(time_s), 2))
+    for number, beat_s in enumerate(beats_s):
+        near, odd = slice(*np.searchsorted(time_s, [beat_s - 1, beat_s + 1])), number in ODD_BEATS
+        for channel, delay_s, width_s, height in (
+            (0, -0.16, 0.025, 0.15),
+            (0, 0.0, 0.014, 1.0),
+            (0, 0.25, 0.06, -0.6 if odd else 0.25),
+            (1, 0.35, 0.12, 0.1 if odd else 1.0),
+        ):
+            since = (time_s[near] - beat_s - delay_s) / width_s
+            samples[near, channel] += height * np.exp(-0.5 * since**2)
+    return samples, beats_s[list(ODD_BEATS)]
+
+
+def untrained_cascade() -> Checkpoint:
+    """The defaults of `model=cascade view=beats`. Every beat that is passed on is flagged."""
+    view, model = BeatsView(ecg="II", ppg="PLETH"), {"_target_": "physioad.models.cascade.Cascade"}
+    detector = build_detector(model, view.layout()).eval()
+    detector.memory["typical_error"] = 1.0
+    return Checkpoint(detector, model, view, threshold=1.0)

@@ -1,0 +1,144 @@
+"""Write docs/results.md from the runs that benchmarks/studies lists, making those that are missing.
+
+A study file has `title`, `text` and `tables`. A table has `title`, `arguments` (for train.py, with
+DATA and RUNS standing for the two folders), `scope` (pooled or subject_mean), `runs`, and
+optionally `text`, `after`, `columns` and `control` (the folder of a run: the rows are then sorted,
+and tested against it). A column is a figure's name, or a {heading: path} into metrics.json. A run
+has `folder` and `arguments`, and optionally `label`, `variants` (further rows) and `hidden` (a
+step, such as pre-training, with no row).
+"""
+
+import argparse
+import os
+import shlex
+from functools import reduce
+from pathlib import Path
+
+import yaml
+
+from physioad.cli import run as run_command
+from physioad.errors import ConfigError
+from physioad.experiments.run import Run
+from physioad.files import write_text
+from physioad.reports.headline import CHANCE, TITLES, mark
+from physioad.reports.leaderboard import Board
+from physioad.reports.page import number, with_interval
+from physioad.reports.pairing import find_controls, p_value, pairings
+from physioad.reports.sweep import find_sweep
+from physioad.train import main as train
+
+HERE = Path(__file__).parent
+COLUMNS = ["auroc", "average_precision", "f1", "false_positive_rate"]
+SCOPES = {"pooled": "All test windows pooled", "subject_mean": "Mean over subjects"}
+
+
+def arguments_of(table, entry):
+    return f"{table.get('arguments', '')} {entry.get('arguments', '')}".strip()
+
+
+def ensure(table, entry, options):
+    run = Run(options.runs / entry["folder"])
+    if not run.is_finished:
+        if options.data is None:
+            raise ConfigError(f"{run.path} is missing. Give --data, so that it can be made.")
+        words = [
+            word.replace("DATA/", f"{options.data}/").replace("RUNS/", f"{options.runs}/")
+            for word in shlex.split(arguments_of(table, entry))
+        ]
+        train([*words, f"output={run.path}"])
+    return run
+
+
+def cell(figures, column, scope):
+    if isinstance(column, str):
+        interval = figures.get("intervals", {}).get(scope, {}).get(column)
+        return with_interval(figures[scope].get(column), interval)
+    (path,) = column.values()
+    value = reduce(lambda node, key: (node or {}).get(key), path.split("."), figures)
+    return f"{value:,}" if isinstance(value, int) else number(value)
+
+
+def compare(runs, control):
+    """Each run's cells for the paired tests of AUROC, by its folder, and a sentence on them."""
+    board = Board.of(find_sweep(runs))
+    pairing = next(pairings(board, find_controls(board, str(control))))
+    tests = {
+        row.name: [p_value(row.paired_p_holm), p_value(row.dunn_p_holm)]
+        for row in pairing.tests.itertuples()
+    }
+    cells = {entry.runs[0].path: tests.get(entry.name, ["control", ""]) for entry in board.entries}
+    ranks = pairing.ranks
+    return cells, (
+        f" The tests are of AUROC over {ranks.blocks} {pairing.unit}, with Holm's correction. "
+        f"Friedman χ²({len(runs) - 1}) = {ranks.statistic:.1f}, p = {p_value(ranks.p)}."
+    )
+
+
+def render_table(table, options):
+    scope, columns = table.get("scope", "pooled"), table.get("columns", COLUMNS)
+    rows, shown, steps = [], [], []
+    for entry in table["runs"]:
+        run = ensure(table, entry, options)
+        own = f"`{entry['arguments']}`" if entry.get("arguments") else ""
+        if entry.get("hidden"):
+            steps.append(
+                f"python train.py {arguments_of(table, entry)} output=RUNS/{entry['folder']}"
+            )
+            continue
+        shown.append(run)
+        rows.append((f"{entry.get('label', '')} {own}".strip() + mark(run), run.metrics))
+        for name in entry.get("variants", ()):
+            rows.append((f"↳ `score={name}`{mark(run)}", run.metrics["variants"][name]))
+    lines = [f"### {table['title']}", table.get("text", "").strip()]
+    if shown:
+        steps.append(f"python train.py {table.get('arguments', '')} ...")
+    lines.append("```sh\n" + "\n".join(steps) + "\n```")
+    if shown:
+        rows += [(title, shown[0].metrics["chance"][key]) for key, title in CHANCE.items()]
+        headings = [TITLES[item] if isinstance(item, str) else next(iter(item)) for item in columns]
+        grid = [[name, *(cell(figures, item, scope) for item in columns)] for name, figures in rows]
+        note = footnote(shown, scope)
+        if "control" in table:
+            tests, sentence = compare(shown, options.runs / table["control"])
+            order = sorted(range(len(shown)), key=lambda row: -rows[row][1][scope]["auroc"])
+            chance = [[*row, "", ""] for row in grid[len(shown) :]]
+            grid = [grid[row] + tests[shown[row].path] for row in order] + chance
+            headings, note = [*headings, "Wilcoxon p", "Dunn p"], note + sentence
+        grid = [["Run", *headings], ["---", *["---:"] * len(headings)], *grid]
+        lines += ["\n".join(f"| {' | '.join(row)} |" for row in grid), note]
+    return [*lines, table.get("after", "").strip()]
+
+
+def footnote(runs, scope):
+    counts = runs[0].metrics["counts"]
+    text = (
+        f"{SCOPES[scope]}. The first run tests {counts['windows']:,} windows "
+        f"({counts['anomalous']:,} anomalous) from {counts['subjects']:,} subjects."
+    )
+    if unscored := max(run.metrics["counts"]["unscored"] for run in runs):
+        text += f" Up to {unscored:,} windows of a run have no score."
+    failed = [run.name for run in runs if run.metrics["failed_folds"]]
+    return text + (f" Folds failed in: {', '.join(failed)}." if failed else "")
+
+
+def main(arguments):
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("studies", nargs="*", help="print only the files whose names hold this")
+    parser.add_argument("--data", default=os.environ.get("PHYSIOAD_DATA"), help="the recordings")
+    parser.add_argument("--runs", type=Path, default=Path("runs/results"))
+    options = parser.parse_args(arguments)
+    blocks = [] if options.studies else [(HERE / "studies" / "preface.md").read_text().strip()]
+    for path in sorted((HERE / "studies").glob("*.yaml")):
+        if not options.studies or any(part in path.stem for part in options.studies):
+            study = yaml.safe_load(path.read_text())
+            blocks += [f"## {study['title']}", study.get("text", "").strip()]
+            blocks += [block for table in study["tables"] for block in render_table(table, options)]
+    page = "\n\n".join(block for block in blocks if block) + "\n"
+    if options.studies:
+        print(page)
+    else:
+        write_text(HERE.parent / "docs" / "results.md", page)
+
+
+if __name__ == "__main__":
+    run_command(main)
