@@ -36,11 +36,14 @@ def records_of(path):
 
 
 def logged(run_path):
+    import wandb
+
     def values(items):
         return {
             item.key or ".".join(item.nested_key): json.loads(item.value_json) for item in items
         }
 
+    wandb.teardown()  # finish() returns before W&B's service has written the file out
     found = []
     for path in sorted(run_path.glob("wandb/offline-run-*/*.wandb")):
         records = list(records_of(path))
