@@ -48,6 +48,25 @@ Answer with one JSON object and nothing else, with these keys:
 The first three are plain text of at most 120 words each, and the last two are numbers. Use only \
 the figures given, say where they are not enough to tell, and make no diagnosis."""
 
+# Asked by the prompt alone, small models break the format or write until the time-out.
+REPLY_FORMAT = {
+    "type": "json_schema",
+    "json_schema": {
+        "name": "account",
+        "strict": True,
+        "schema": {
+            "type": "object",
+            "properties": {
+                **{key: {"type": "string", "minLength": 1, "maxLength": 1000} for key in SECTIONS},
+                **{key: {"type": "integer", "minimum": 0, "maximum": 10} for key in SCORES},
+            },
+            "required": [*SECTIONS, *SCORES],
+            "additionalProperties": False,
+        },
+    },
+}
+SCHEMA_REFUSALS = (400, 422, 500, 501)  # the statuses that may mean "no schemas here"
+
 
 @dataclass(frozen=True)
 class Explanation:
@@ -93,6 +112,7 @@ class Explainer:
         self.model, self.audience, self.patient = model, audience, patient
         self.timeout_s = timeout_s
         self._failures, self._resting_until = 0, 0.0
+        self._takes_schema = True
         self._client = openai.OpenAI(
             base_url=endpoint,
             api_key=os.environ.get("OPENAI_API_KEY", "").strip() or "none",
@@ -131,11 +151,11 @@ class Explainer:
 
         record = {"audience": self.audience, "patient": self.patient, "event": plain(event.facts())}
         try:
-            body = self._post(record)
+            body = self._request(record)
         except openai.RateLimitError as error:
             wait = error.response.headers.get("retry-after", "")
             time.sleep(min(int(wait) if wait.isdecimal() else 1, self.timeout_s / 6))
-            body = self._post(record)
+            body = self._request(record)
         try:
             text = json.loads(body)["choices"][0]["message"]["content"]
         except (ValueError, LookupError, TypeError, RecursionError):
@@ -145,7 +165,20 @@ class Explainer:
         key = self._client.api_key
         return text.replace(key, "[key]") if len(key) >= 8 else text
 
-    def _post(self, record: dict[str, Any]) -> bytes:
+    def _request(self, record: dict[str, Any]) -> bytes:
+        import openai
+
+        if self._takes_schema:
+            try:
+                return self._post(record, response_format=REPLY_FORMAT)
+            except openai.APIStatusError as error:
+                if error.status_code not in SCHEMA_REFUSALS:
+                    raise
+        body = self._post(record)
+        self._takes_schema = False  # only now is it known that the schema was the trouble
+        return body
+
+    def _post(self, record: dict[str, Any], **options: Any) -> bytes:
         """Read in pieces, since the client's own time-out restarts with every byte."""
         deadline, body = time.monotonic() + self.timeout_s, b""
         with self._client.chat.completions.with_streaming_response.create(
@@ -154,6 +187,7 @@ class Explainer:
                 {"role": "system", "content": PROMPT},
                 {"role": "user", "content": json.dumps(record)},
             ],
+            **options,
         ) as response:
             for piece in response.iter_bytes():
                 body += piece

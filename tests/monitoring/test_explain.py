@@ -156,6 +156,32 @@ def test_a_429_is_tried_again_and_a_dead_endpoint_is_left_alone(server):
     assert [explain(EVENT) for _ in range(6)] == [None] * 6 and len(server.requests) == 2 + 3
 
 
+def schemas_sent(server):
+    return ["response_format" in body for _, _, body in server.requests]
+
+
+def test_the_schema_asks_for_what_the_reply_must_hold(server):
+    Explainer(server.url, "local")(EVENT)
+    ((_, _, request),) = server.requests
+    schema = request["response_format"]["json_schema"]["schema"]
+    assert schema["required"] == list(schema["properties"]) == list(GOOD)
+
+
+@pytest.mark.parametrize("status", [400, 422, 500, 501])
+def test_an_endpoint_that_refuses_a_schema_is_asked_without_one(server, warnings, status):
+    server.replies = [(status, b"{}", 0), *server.replies]
+    explain = Explainer(server.url, "local")
+    assert [explain(EVENT).significance_score for _ in range(2)] == [7, 7]
+    assert schemas_sent(server) == [True, False, False] and not warnings
+
+
+def test_a_refusal_for_another_reason_keeps_the_schema(server, warnings):
+    server.replies = [(400, b"{}", 0), (400, b"{}", 0), *server.replies]
+    explain = Explainer(server.url, "local")
+    assert explain(EVENT) is None and "status 400" in warnings[0]
+    assert explain(EVENT) and schemas_sent(server) == [True, False, True]
+
+
 @pytest.mark.parametrize(
     "change",
     [
