@@ -81,13 +81,14 @@ def read_recording(
         encoding=encoding,
     )
     path = Path(path).expanduser()
-    recording = _FORMATS[format_of(path)][0](path, hints)
+    form = format_of(path)
+    recording = _FORMATS[form][0](path, hints)
     check_channel_count(path, len(recording.channels))
     for channel in recording.channels:
         check_size(path, len(channel.samples), channel.rate_hz)
     if not recording.duration_s and not recording.events:
         raise DataError(f"{path} holds no samples.")
-    if format_of(path) in ("WFDB", "EDF", "Empatica E4", "AcqKnowledge"):
+    if form in ("WFDB", "EDF", "Empatica E4", "AcqKnowledge"):
         return replace(recording, channels=apply_names(str(path), recording.channels, hints))
     return recording  # a table's names had to be settled along with its time column
 
