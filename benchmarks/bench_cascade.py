@@ -10,7 +10,7 @@ from long_heart import LOOP_S, RATE_HZ, heart_loop, untrained_cascade
 from measure import Ratio
 
 from physioad.monitoring.monitor import Monitor
-from physioad.signals.qrs import match_beats
+from physioad.signals.cascade_qrs import match_beats
 
 
 def plain_script(samples: np.ndarray, network: torch.nn.Module) -> tuple[np.ndarray, np.ndarray]:

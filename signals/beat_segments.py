@@ -5,8 +5,8 @@ from __future__ import annotations
 import numba
 import numpy as np
 
+from .cascade_qrs import band_pass
 from .filters import bridge_gaps
-from .qrs import band_pass
 
 RATE_HZ, LENGTH = 125.0, 128
 CENTRED_LENGTH = 75

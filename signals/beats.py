@@ -1,8 +1,14 @@
-"""Heart beats in ECG and PPG, found by NeuroKit2's detectors."""
+"""The package's beat finder for ECG and PPG, built on NeuroKit2's detectors.
+
+Use it for any new measure. Two papers need their own: `cascade_qrs` is fast enough for every block
+of a stream, and `pain_ecg_waves` cleans the ECG as the pain thesis does and adds P and T waves.
+"""
 
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -17,25 +23,37 @@ def find_beats(values: np.ndarray, rate_hz: float, type: str) -> np.ndarray:
 
     An inverted ECG lead gives the same beats. A flat, short or missing signal gives none.
     """
-    import neurokit2
-
     known = np.isfinite(values)
     if known.sum() < SHORTEST_SIGNAL_S * rate_hz or np.ptp(values[known]) == 0:
         return np.empty(0)
-    with warnings.catch_warnings():
+    with ignoring_short_signals():
+        clean = band_filter(bridge_gaps(values), rate_hz, 0.5, 40.0 if type == "ecg" else 8.0)
+        clean = _upright(clean, rate_hz) if type == "ecg" else clean
+        peaks = find_peaks(clean, rate_hz, type)
+        peaks = peaks[(peaks > 0) & (peaks < len(values) - 1) & known[peaks]]
+        return _between_samples(clean, peaks) / rate_hz
+    return np.empty(0)
+
+
+def find_peaks(clean: np.ndarray, rate_hz: float, type: str) -> np.ndarray:
+    """Return the sample numbers of the beats in a filtered `ecg` or `ppg` of shape (time,)."""
+    import neurokit2
+
+    found = []
+    with ignoring_short_signals():
+        if type == "ecg":
+            found = neurokit2.ecg_findpeaks(clean, sampling_rate=rate_hz)["ECG_R_Peaks"]
+        else:
+            found = neurokit2.ppg_findpeaks(clean, sampling_rate=rate_hz)["PPG_Peaks"]
+    return np.asarray(found, dtype=np.intp)
+
+
+@contextmanager
+def ignoring_short_signals() -> Iterator[None]:
+    """Leave the block quietly on the errors with which NeuroKit2 reports too few beats."""
+    with warnings.catch_warnings(), suppress(ValueError, IndexError, TypeError):
         warnings.simplefilter("ignore")
-        try:
-            if type == "ecg":
-                clean = _upright(band_filter(bridge_gaps(values), rate_hz, 0.5, 40.0), rate_hz)
-                found = neurokit2.ecg_findpeaks(clean, sampling_rate=rate_hz)["ECG_R_Peaks"]
-            else:
-                clean = band_filter(bridge_gaps(values), rate_hz, 0.5, 8.0)
-                found = neurokit2.ppg_findpeaks(clean, sampling_rate=rate_hz)["PPG_Peaks"]
-        except (IndexError, ValueError):  # how NeuroKit2 reports that there is no peak
-            return np.empty(0)
-    peaks = np.asarray(found, dtype=np.intp)
-    peaks = peaks[(peaks > 0) & (peaks < len(values) - 1) & known[peaks]]
-    return _between_samples(clean, peaks) / rate_hz
+        yield
 
 
 def _upright(ecg: np.ndarray, rate_hz: float) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import statistics
 from .entropy import approximate_entropy, shannon_entropy
-from .heartbeats import Heartbeats, find_heartbeats
+from .pain_ecg_waves import EcgWaves, find_ecg_waves
 
 Columns = dict[str, np.ndarray]
 NAMES = {
@@ -71,7 +71,7 @@ def eda_features(windows: np.ndarray, rate_hz: float) -> Columns:
 
 
 def ecg_features(windows: np.ndarray, rate_hz: float) -> Columns:
-    found = zip(windows, find_heartbeats(windows, rate_hz), strict=True)
+    found = zip(windows, find_ecg_waves(windows, rate_hz), strict=True)
     rows = [_beat_features(window, beats, rate_hz) for window, beats in found]
     return {name: np.array([row[name] for row in rows]) for name in NAMES["ecg"]}
 
@@ -95,7 +95,7 @@ def _amplitudes(windows: np.ndarray) -> Columns:
     return {"Max": windows.max(axis=1), "Var": windows.var(axis=1), "IqR": upper - lower}
 
 
-def _beat_features(ecg: np.ndarray, beats: Heartbeats, rate_hz: float) -> dict[str, float]:
+def _beat_features(ecg: np.ndarray, beats: EcgWaves, rate_hz: float) -> dict[str, float]:
     intervals_s, heights = np.diff(beats.r_peaks) / rate_hz, ecg[beats.r_peaks]
     durations_s = (beats.t_peaks - beats.p_peaks) / rate_hz
     whole = np.isfinite(durations_s)

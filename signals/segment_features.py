@@ -14,7 +14,7 @@ import numpy as np
 
 from . import statistics
 from .entropy import entropy_bits, shannon_entropy
-from .heartbeats import find_heartbeats
+from .pain_ecg_waves import find_ecg_waves
 from .pain_features import Columns, tonic_and_phasic
 
 PARTS = 8
@@ -34,7 +34,7 @@ def segment_features(windows: np.ndarray, rate_hz: float, kind: str) -> Columns:
     if kind == "eda":
         columns |= _electrodermal(windows, rate_hz)
     if kind == "ecg":
-        found = zip(windows, find_heartbeats(windows, rate_hz, waves=False), strict=True)
+        found = zip(windows, find_ecg_waves(windows, rate_hz, waves=False), strict=True)
         beats = [_cardiac(window, own.r_peaks, rate_hz) for window, own in found]
         columns |= {name: np.array([row[name] for row in beats]) for name in beats[0]}
     return {name: np.where(np.isfinite(value), value, 0.0) for name, value in columns.items()}

@@ -19,8 +19,8 @@ import numpy as np
 from ...errors import ConfigError, DataError
 from ...signals.beat_history import REFERENCES, VERDICT, BeatHistory
 from ...signals.beat_segments import LENGTH, RATE_HZ, beat_segments, bridge_short_gaps
+from ...signals.cascade_qrs import REFRACTORY_S, find_r_peaks, match_beats
 from ...signals.distances import Measure
-from ...signals.qrs import REFRACTORY_S, find_r_peaks, match_beats
 from ..channels import Wanted, match_channels
 from ..layout import Layout
 from ..recording import UNLABELLED, Channel, Interval, Recording

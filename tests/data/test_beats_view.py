@@ -9,8 +9,8 @@ from physioad.data.views.beats import BeatsView
 from physioad.data.views.cutting import Cut, cut_interval
 from physioad.errors import ConfigError, DataError
 from physioad.signals.beat_history import VERDICT
+from physioad.signals.cascade_qrs import band_pass, find_r_peaks, match_beats
 from physioad.signals.distances import MEASURES, dtw
-from physioad.signals.qrs import band_pass, find_r_peaks, match_beats
 from support.heartbeats import beat_times, heart
 
 PERSONAL = {"segment": "centred", "reference": "running", "measure": "euclidean", "timing": True}

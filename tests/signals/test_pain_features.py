@@ -7,7 +7,7 @@ from physioad.data.features import pain
 from physioad.data.layout import Layout
 from physioad.errors import ConfigError
 from physioad.signals.entropy import approximate_entropy
-from physioad.signals.heartbeats import find_heartbeats
+from physioad.signals.pain_ecg_waves import find_ecg_waves
 from physioad.signals.pain_features import FEATURES, NAMES
 from physioad.signals.segment_features import segment_feature_names, segment_features
 
@@ -84,7 +84,7 @@ def test_ecg_features_of_known_beats():
 
 def test_beats_and_waves_are_those_of_neurokits_public_calls():
     windows = heartbeats() + np.random.default_rng(0).normal(0, 0.03, (2, len(TIME_S)))
-    for window, found in zip(windows, find_heartbeats(windows, RATE_HZ), strict=True):
+    for window, found in zip(windows, find_ecg_waves(windows, RATE_HZ), strict=True):
         cleaned = neurokit2.ecg_clean(window, RATE_HZ)
         peaks = neurokit2.ecg_peaks(cleaned, RATE_HZ)[1]["ECG_R_Peaks"]
         _, waves = neurokit2.ecg_delineate(cleaned, peaks, RATE_HZ, method="prominence")
