@@ -1,4 +1,4 @@
-"""Where the EDA peaks (Gouverneur et al. 2023): it drifts down at rest, and rises under pain."""
+"""The ArgMax baseline (Gouverneur et al. 2023): EDA drifts down at rest, and rises under pain."""
 
 from __future__ import annotations
 
@@ -11,17 +11,15 @@ from ..data.layout import Layout
 from .base import Detector, Scores
 
 
-def eda_channel(layout: Layout) -> int:
-    """The first EDA channel or, in a study without one, the first channel."""
-    return layout.types.index("eda") if "eda" in layout.types else 0
-
-
 class ArgMax(Detector):
-    """The score is the position of the maximum, from 0 to 1. Nothing is fitted."""
+    """Scores a window by the position of its EDA maximum, from 0 (start) to 1 (end).
+
+    It reads the first EDA channel or, if there is none, the first channel. Nothing is fitted.
+    """
 
     def __init__(self, layout: Layout, **common: Any) -> None:
         super().__init__(layout, **common)
-        self.channel = eda_channel(layout)
+        self.channel = layout.types.index("eda") if "eda" in layout.types else 0
 
     def score(self, batch: Batch) -> Scores:
         signal = batch.signal[:, self.channel]

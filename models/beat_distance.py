@@ -1,4 +1,7 @@
-"""Stage one of the cascade by itself, and the comparison of its measures.
+"""Stage one of the cascade as a detector: each heartbeat's distance from a reference beat.
+
+`view=beats` computes the "suspicion": that distance plus, if the view asks for it, prematurity.
+Its windows hold the beat's channels, followed by the same channels of the reference beat.
 
 The score is the suspicion that `view=beats` gives each beat. Each of `measures` adds a variant:
 that measure's distance between the beat and its reference, with no prematurity.
@@ -24,6 +27,16 @@ TIMED_BEATS = 2000
 
 
 class BeatDistance(Detector):
+    """Scores each heartbeat by the suspicion that `view=beats` computed. Nothing is learned.
+
+    Args:
+        measures: Distance measures to compare. Each is timed, and adds a score variant: its
+            distance between the beat and its reference, with no prematurity.
+        band: `dtw_band` and `lcss` pair only samples that are fewer than this many apart.
+        order: The order of `minkowski`.
+        tolerance: `lcss` treats two values this close as equal.
+    """
+
     def __init__(
         self,
         layout: Layout,
@@ -43,7 +56,7 @@ class BeatDistance(Detector):
         """There is nothing to learn, so this only times the measures."""
         if not self.measures:
             return
-        beats, references = _pairs(training.sample(TIMED_BEATS))
+        beats, references = _beats_and_references(training.sample(TIMED_BEATS))
         seconds = []
         for measure in self.measures:
             measure(beats[:1], references[:1])  # compiles
@@ -55,7 +68,7 @@ class BeatDistance(Detector):
     def score(self, batch: Batch) -> Scores:
         scores = stage_one(batch, self.layout)
         for measure in self.measures:
-            distances = measure(*_pairs(batch)).sum(axis=1)
+            distances = measure(*_beats_and_references(batch)).sum(axis=1)
             scores.variants[measure.name] = torch.from_numpy(distances).to(scores.score)
         return scores
 
@@ -68,12 +81,13 @@ class BeatDistance(Detector):
 
 
 def require_beats(layout: Layout) -> None:
+    """Raise `ConfigError` unless the windows come from a beats view."""
     if "suspicion" not in layout.context:
         raise ConfigError("This model judges heartbeats. Add view=beats or view=beats_personal.")
 
 
 def stage_one(batch: Batch, layout: Layout) -> Scores:
-    """The view's suspicion, with a map of where each beat leaves its reference."""
+    """Return the view's suspicion as the score, and map the squared error from the reference."""
     beats, references = batch.signal.chunk(2, dim=1)
     error = (beats - references).square()
     return Scores(
@@ -84,8 +98,9 @@ def stage_one(batch: Batch, layout: Layout) -> Scores:
 
 
 def context(batch: Batch, layout: Layout, name: str) -> Tensor:
+    """Return the view's context column called `name`, of shape (batch,)."""
     return batch.context[:, layout.context.index(name)]
 
 
-def _pairs(batch: Batch) -> list[np.ndarray]:
+def _beats_and_references(batch: Batch) -> list[np.ndarray]:
     return np.split(batch.signal.double().cpu().numpy(), 2, axis=1)

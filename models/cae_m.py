@@ -1,4 +1,4 @@
-"""CAE-M (Zhang et al. 2021): a convolutional autoencoder with a memory of its own codes.
+"""CAE-M (Zhang et al. 2021): a convolutional autoencoder with predictors of its latent codes.
 
 Each sub-window is an image of channels by time. An MMD penalty pulls the codes towards a
 Gaussian. The last sub-window's code and error are predicted from the earlier ones, by a BiLSTM
@@ -28,7 +28,7 @@ from .trainable import TrainableDetector
 
 
 def mean_discrepancy(first: Tensor, second: Tensor) -> Tensor:
-    """The squared maximum mean discrepancy of two samples, under a Gaussian kernel."""
+    """Return the squared MMD of two (points, features) samples, under a Gaussian kernel."""
 
     def similarity(left: Tensor, right: Tensor) -> Tensor:
         distances = left.square().sum(1)[:, None] + right.square().sum(1) - 2 * left @ right.T
@@ -38,6 +38,8 @@ def mean_discrepancy(first: Tensor, second: Tensor) -> Tensor:
 
 
 class ImageAutoencoder(nn.Module):
+    """Maps images (batch, 1, rows, columns) to codes (batch, latent) and their reconstructions."""
+
     def __init__(self, rows: int, columns: int, filters: int, latent: int) -> None:
         super().__init__()
         pooled = (2 * filters, math.ceil(rows / 4), math.ceil(columns / 4))
@@ -65,6 +67,11 @@ class ImageAutoencoder(nn.Module):
 
 
 class Predictors(nn.Module):
+    """Predicts the next step twice: by a BiLSTM with attention, and by linear autoregression.
+
+    Maps (batch, steps, features) to two tensors of shape (batch, features).
+    """
+
     def __init__(self, steps: int, features: int, width: int) -> None:
         super().__init__()
         self.lstm = LstmStack(features, width, bidirectional=True)
@@ -79,6 +86,19 @@ class Predictors(nn.Module):
 
 
 class CaeM(TrainableDetector):
+    """Scores a window by its reconstruction error plus the errors of predicting its last code.
+
+    Args:
+        filters: Filters of the first convolution. The second has twice as many.
+        latent: Size of each sub-window's code.
+        width: Hidden units of the LSTM, in each direction.
+        sub_windows: The most sub-windows that a window is cut into; at least 2.
+        discrepancy_weight: Weight of the MMD penalty in the loss.
+        prediction_weight: Weight of each prediction error, in the loss and in the score.
+    """
+
+    training_settings = ("discrepancy_weight",)
+
     def __init__(
         self,
         layout: Layout,
@@ -102,7 +122,7 @@ class CaeM(TrainableDetector):
         self.predictors = Predictors(frames.steps - 1, latent + 1, width)
 
     def errors(self, signal: Tensor) -> tuple[dict[str, Tensor], Tensor, Tensor]:
-        """Each window's weighted errors, the codes, and the reconstruction."""
+        """Return the weighted errors, each (batch,), the latent codes and the reconstruction."""
         window = self.frames.split(signal)
         images = rearrange(self.frames.by_channel(window), "b s c f -> (b s) 1 c f")
         codes, rebuilt = self.autoencoder(images)
@@ -123,8 +143,6 @@ class CaeM(TrainableDetector):
 
     def score(self, batch: Batch) -> Scores:
         terms, _, rebuilt = self.errors(batch.signal)
-        return Scores(
-            torch.stack(list(terms.values())).sum(0),
-            map=(rebuilt - batch.signal).square(),
-            traces={"reconstruction": rebuilt},
-        )
+        total = torch.stack(list(terms.values())).sum(0)
+        error = (rebuilt - batch.signal).square()
+        return Scores(total, map=error, traces={"reconstruction": rebuilt})

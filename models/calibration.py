@@ -1,4 +1,4 @@
-"""A trained network's typical errors, taken from its training windows."""
+"""Statistics of a trained network's errors on the training windows, used to scale its scores."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ from .base import Batches
 
 @torch.no_grad()
 def collect(training: Batches, measure: Callable[[Batch], Tensor], limit: int = 4096) -> Tensor:
-    """`measure` of every training window or, to bound the cost, of `limit` evenly spaced ones."""
+    """Apply `measure` to the training batches, and concatenate its results along the first axis.
+
+    To bound the cost, it takes at most `limit` evenly spaced windows.
+    """
     stride = math.ceil(training.window_count / limit)
     results, seen = [], 0
     for batch in training:
@@ -27,9 +30,10 @@ def collect(training: Batches, measure: Callable[[Batch], Tensor], limit: int = 
 
 
 def moments(values: Tensor) -> Tensor:
-    """The mean and deviation of each column, stacked, for `standardised`."""
+    """Return the mean and standard deviation over the first axis, stacked: (2, ...)."""
     return torch.stack([values.mean(0), (values.var(0, correction=0) + 1e-12).sqrt()])
 
 
-def standardised(values: Tensor, typical: Tensor) -> Tensor:
-    return (values - typical[0]) / typical[1]
+def standardised(values: Tensor, statistics: Tensor) -> Tensor:
+    """Return z-scores. `statistics` stacks a centre and a scale, as `moments` does."""
+    return (values - statistics[0]) / statistics[1]

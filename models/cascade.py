@@ -1,4 +1,4 @@
-"""A cheap comparison passes the most suspicious beats on to a convolutional autoencoder.
+"""A two-stage heartbeat detector: a cheap distance selects the beats that an autoencoder scores.
 
 From the thesis on anomaly detection in streaming ECG and PPG; docs/papers/cascade.md lists the
 rules. Stage one depends on a person's past, so `view=beats` computes it. Departures:
@@ -24,6 +24,7 @@ from ..errors import ConfigError
 from .base import Batches, Scores
 from .beat_distance import context, require_beats, stage_one
 from .layers.beat_autoencoder import BeatAutoencoder
+from .layers.sizes import require_choice
 from .trainable import TrainableDetector
 
 CALIBRATIONS = ("running", "training")
@@ -31,6 +32,18 @@ ERROR_BEATS = 1000  # enough for the median error
 
 
 class Cascade(TrainableDetector):
+    """Scores the most suspicious heartbeats by the reconstruction error of their ECG.
+
+    A beat that is passed on scores 1 + its error over the median training error.
+
+    Args:
+        pass_share: Fraction of the beats that reach the autoencoder, above 0 and at most 1.
+        calibration: Which beats that is a fraction of: the person's earlier ones (`running`) or
+            the `training` ones.
+        fuse: Score by stage one's suspicion + log(1 + that error ratio) instead.
+        width: Multiplies the autoencoder's numbers of filters.
+    """
+
     def __init__(
         self,
         layout: Layout,
@@ -46,8 +59,7 @@ class Cascade(TrainableDetector):
         require_beats(layout)
         if not 0 < pass_share <= 1:
             raise ConfigError(f"model.pass_share is {pass_share}. Give a share, such as 0.05.")
-        if calibration not in CALIBRATIONS:
-            raise ConfigError(f"model.calibration is {calibration!r}. Choose from {CALIBRATIONS}.")
+        require_choice("calibration", calibration, CALIBRATIONS)
         self.pass_share, self.calibration, self.fuse = pass_share, calibration, fuse
         self.network = BeatAutoencoder(layout.length, width)
 

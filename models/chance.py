@@ -1,4 +1,4 @@
-"""Random scores: chance as a detector, so that it goes through the same folds and thresholds."""
+"""The chance baseline, as a detector, so that it goes through the same folds and thresholds."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from .base import Detector, Scores, window_noise
 
 
 class RandomDetector(Detector):
-    """A uniform score that depends on the window's seed and the run's, and on nothing else."""
+    """Gives each window a uniform random score, fixed by the window's seed and the run's."""
 
     def score(self, batch: Batch) -> Scores:
         return Scores(torch.special.ndtr(window_noise(batch, (), draw=self.seed)))

@@ -1,4 +1,4 @@
-"""A convolutional autoencoder: what it cannot squeeze through its code is anomalous.
+"""A convolutional autoencoder, scored by its reconstruction error.
 
 The presets `conv_ae_eda`, `_ecg`, `_emg` and `_multi` are those of the pain thesis (Tables 4.2 and
 5.2). It lists the widths for ECG only; the others are those that give its parameter counts.
@@ -16,37 +16,35 @@ from torch import Tensor, nn
 
 from ..data.batch import Batch
 from ..data.layout import Layout
-from ..errors import ConfigError
 from .base import Scores
+from .layers.sizes import require_choice
 from .trainable import TrainableDetector, reconstruction_scores
 
 ACTIVATIONS = {"gelu": nn.GELU, "relu": nn.ReLU}
 
 
 class ConvAutoencoder(nn.Module):
-    """Each stage halves the length. The code holds about 1 / `compression` of the numbers.
+    """Reconstructs (batch, channels, time) through strided 1-D convolutions and their transposes.
 
-    `latent` sets the code's width instead, and makes the bottleneck linear on both sides. It is
-    the width at each remaining time step or, with `dense`, the size of the whole code.
+    `ConvAutoencoderDetector` describes the arguments.
     """
 
     def __init__(
         self,
-        channel_count: int,
-        length: int,
+        layout: Layout,
         widths: Sequence[int],
         kernel: int,
         compression: float,
-        latent: int | None = None,
-        dense: bool = False,
-        activation: str = "gelu",
+        latent: int | None,
+        dense: bool,
+        activation: str,
     ) -> None:
         super().__init__()
+        channel_count, length = layout.channel_count, layout.length
         code_length = math.ceil(length / 2 ** len(widths))
         span = code_length if dense else 1  # a kernel as long as its input is a dense layer
-        code_width = latent or max(
-            1, round(channel_count * length / compression / code_length * span)
-        )
+        code_size = channel_count * length / compression
+        code_width = latent or max(1, round(code_size / code_length * span))
         kernel, padding = kernel | 1, kernel // 2
         encoder: list[nn.Module] = []
         decoder: list[nn.Module] = []
@@ -57,19 +55,34 @@ class ConvAutoencoder(nn.Module):
             decoder = [ACTIVATIONS[activation](), up, *decoder]
             length = math.ceil(length / 2)
         self.encoder = nn.Sequential(*encoder, nn.Conv1d(widths[-1], code_width, span))
-        opening: list[nn.Module] = [nn.Conv1d(code_width, widths[-1] * span, 1)]
+        expansion: list[nn.Module] = [nn.Conv1d(code_width, widths[-1] * span, 1)]
         if dense:
-            opening += [nn.Flatten(), nn.Unflatten(1, (widths[-1], span))]
-        self.decoder = nn.Sequential(*opening, *decoder[1 if latent else 0 :])
+            expansion += [nn.Flatten(), nn.Unflatten(1, (widths[-1], span))]
+        self.decoder = nn.Sequential(*expansion, *decoder[1 if latent else 0 :])
 
     def forward(self, signal: Tensor) -> Tensor:
         return self.decoder(self.encoder(signal))
 
 
 class ConvAutoencoderDetector(TrainableDetector):
-    """With `data.masking` it trains as a denoising autoencoder; it always scores whole windows."""
+    """Scores a window by the mean squared error of a convolutional autoencoder.
+
+    With `data.masking` it trains as a denoising autoencoder. It always scores unmasked windows.
+
+    Args:
+        widths: Filters of each encoder stage. Each stage halves the length.
+        kernel: Kernel length in samples, rounded up to an odd number.
+        compression: The code holds about 1 / `compression` of the window's values.
+        latent: The code's width, in place of `compression`. It also makes the bottleneck linear
+            on both sides.
+        dense: One code for the whole window, not one for each remaining time step.
+        activation: `gelu` or `relu`.
+        ecg_noise: The largest standard deviation, in normalised units, of the Gaussian noise
+            that is added to ECG channels in training.
+    """
 
     uses_masks = True
+    training_settings = ("ecg_noise",)
 
     def __init__(
         self,
@@ -81,34 +94,25 @@ class ConvAutoencoderDetector(TrainableDetector):
         latent: int | None = None,
         dense: bool = False,
         activation: str = "gelu",
-        ecg_noise: float = 0.0,  # the largest deviation of the noise that ECG gets in training
+        ecg_noise: float = 0.0,
         **common: Any,
     ) -> None:
         super().__init__(layout, **common)
-        if activation not in ACTIVATIONS:
-            raise ConfigError(f"model.activation is {activation!r}. Choose from {[*ACTIVATIONS]}.")
+        require_choice("activation", activation, ACTIVATIONS)
         self.noise_limits = [ecg_noise * (kind == "ecg") for kind in layout.types]
         self.network = ConvAutoencoder(
-            layout.channel_count,
-            layout.length,
-            widths,
-            kernel,
-            compression,
-            latent,
-            dense,
-            activation,
+            layout, widths, kernel, compression, latent, dense, activation
         )
 
     def loss(self, batch: Batch) -> Tensor:
-        seen = batch.signal
+        corrupted = batch.signal
         if self.training and any(self.noise_limits):
-            deviation = (
-                torch.rand_like(seen[:, :, :1]) * seen.new_tensor(self.noise_limits)[:, None]
-            )
-            seen = seen + deviation * torch.randn_like(seen)
+            limits = corrupted.new_tensor(self.noise_limits)[:, None]
+            deviation = torch.rand_like(corrupted[:, :, :1]) * limits
+            corrupted = corrupted + deviation * torch.randn_like(corrupted)
         if batch.mask is not None:
-            seen = seen * batch.mask
-        return nn.functional.mse_loss(self.network(seen), batch.signal)
+            corrupted = corrupted * batch.mask
+        return nn.functional.mse_loss(self.network(corrupted), batch.signal)
 
     def score(self, batch: Batch) -> Scores:
         return reconstruction_scores(batch.signal, self.network(batch.signal))

@@ -27,30 +27,36 @@ from .trainable import TrainableDetector
 
 
 class Mixture(NamedTuple):
+    """The parameters of a Gaussian mixture with full covariances."""
+
     weights: Tensor  # (components,)
     means: Tensor  # (components, features)
     covariances: Tensor  # (components, features, features)
 
     @classmethod
     def estimate(cls, points: Tensor, memberships: Tensor) -> Mixture:
+        """Fit to points (windows, features) with soft memberships (windows, components)."""
         memberships = memberships + 1e-9  # an empty component keeps a finite mean
-        shares = memberships / memberships.sum(0)
-        means = shares.T @ points
+        responsibilities = memberships / memberships.sum(0)
+        means = responsibilities.T @ points
         offsets = points[:, None] - means
-        covariances = torch.einsum("nk,nki,nkj->kij", shares, offsets, offsets)
+        covariances = torch.einsum("nk,nki,nkj->kij", responsibilities, offsets, offsets)
         ridge = 1e-3 * torch.eye(points.shape[1], device=points.device)
         return cls(memberships.mean(0), means, covariances + ridge)
 
     def energy(self, points: Tensor) -> Tensor:
+        """Return the negative log-likelihood of points (windows, features): (windows,)."""
         # A failure gives NaN, which is reported as a diverged fit, rather than a traceback.
-        roots = torch.linalg.cholesky_ex(self.covariances).L
+        cholesky = torch.linalg.cholesky_ex(self.covariances).L
         offsets = points.T - self.means[:, :, None]  # (components, features, windows)
-        distances = torch.linalg.solve_triangular(roots, offsets, upper=False).square().sum(1)
-        log_volumes = (roots.diagonal(dim1=1, dim2=2) * math.sqrt(math.tau)).log().sum(1)
+        distances = torch.linalg.solve_triangular(cholesky, offsets, upper=False).square().sum(1)
+        log_volumes = (cholesky.diagonal(dim1=1, dim2=2) * math.sqrt(math.tau)).log().sum(1)
         return -((self.weights.log() - log_volumes)[:, None] - distances / 2).logsumexp(0)
 
 
 class DagmmNetwork(nn.Module):
+    """A dense autoencoder, and the estimator that assigns its points to mixture components."""
+
     def __init__(self, size: int, width: int, latent: int, components: int) -> None:
         super().__init__()
         widths = [size, width, max(width // 2, 1), max(width // 6, 1), latent]
@@ -61,7 +67,7 @@ class DagmmNetwork(nn.Module):
         )
 
     def forward(self, signal: Tensor) -> tuple[Tensor, Tensor]:
-        """The reconstruction, and the point that stands for each window."""
+        """Map (batch, channels, time) to its reconstruction and to points (batch, latent + 2)."""
         flat = signal.flatten(1)
         code = self.encoder(flat)
         rebuilt = self.decoder(code).float()
@@ -70,10 +76,23 @@ class DagmmNetwork(nn.Module):
         return rebuilt.view_as(signal), torch.column_stack([code.float(), relative, cosine])
 
     def mixture(self, points: Tensor) -> Mixture:
+        """Fit a mixture to the points, with the memberships that the estimator predicts."""
         return Mixture.estimate(points, self.estimator(points).softmax(1))
 
 
 class Dagmm(TrainableDetector):
+    """Scores a window by the energy of its code and errors under a learned Gaussian mixture.
+
+    Args:
+        width: Units of the first hidden layer. The next two have a half and a sixth as many.
+        latent: Size of the code.
+        components: Number of Gaussians.
+        energy_weight: Weight of the mean energy in the loss.
+        singularity_weight: Weight of the penalty on small variances in the loss.
+    """
+
+    training_settings = ("energy_weight", "singularity_weight")
+
     def __init__(
         self,
         layout: Layout,

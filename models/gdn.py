@@ -31,6 +31,8 @@ SMOOTHING_STEPS = 4
 
 
 class GdnNetwork(nn.Module):
+    """Forecasts each channel's next frame by attention over its neighbours in a learned graph."""
+
     def __init__(self, frames: Frames, history: int, width: int, neighbours: int) -> None:
         super().__init__()
         self.samples = frames.samples
@@ -42,14 +44,17 @@ class GdnNetwork(nn.Module):
         self.output = perceptron([width, width, frames.samples])
 
     def edges(self) -> Tensor:
-        """(channels, channels): True where channel i listens to j. Each listens to itself."""
+        """Return (channels, channels): True where j is a neighbour of i, or is i itself."""
         directions = nn.functional.normalize(self.embeddings.detach(), dim=1)
         similarity = (directions @ directions.T).fill_diagonal_(math.inf)
         nearest = similarity.topk(self.neighbours + 1).indices
         return torch.zeros_like(similarity, dtype=torch.bool).scatter(1, nearest, True)
 
     def forward(self, past: Tensor) -> tuple[Tensor, Tensor]:
-        """The step after (batch, runs, history, features), and the attention that gave it."""
+        """Forecast the frame that follows each run of (batch, runs, history, features).
+
+        Returns (batch, runs, features), and the attention (batch, runs, channels, channels).
+        """
         lifted = self.lift(rearrange(past, "b r s (c f) -> b r c (s f)", f=self.samples))
         nodes = torch.cat([self.embeddings.expand_as(lifted), lifted], dim=3)
         graph = self.attention(nodes, self.edges())
@@ -57,13 +62,22 @@ class GdnNetwork(nn.Module):
 
 
 class Gdn(TrainableDetector):
+    """Scores a window by the largest scaled error of forecasting a channel from its neighbours.
+
+    Args:
+        width: Size of the channel embeddings and hidden layers.
+        history: Steps that a forecast sees, cut to fit the window. `Frames` defines a step.
+        neighbours: Other channels that each attends to. None takes a third of the channels, as
+            the paper does.
+    """
+
     def __init__(
         self,
         layout: Layout,
         *,
         width: int = 64,
         history: int = 5,
-        neighbours: int | None = None,  # None takes a third of the channels, as the paper does
+        neighbours: int | None = None,
         **common: Any,
     ) -> None:
         super().__init__(layout, **common)
@@ -73,12 +87,14 @@ class Gdn(TrainableDetector):
         require_counts("model", 0, neighbours=neighbours)
         self.frames = Frames(layout)
         self.history = min(history, self.frames.steps - 1)
-        self.network = GdnNetwork(
-            self.frames, self.history, width, min(neighbours, layout.channel_count - 1)
-        )
+        neighbours = min(neighbours, layout.channel_count - 1)
+        self.network = GdnNetwork(self.frames, self.history, width, neighbours)
 
     def forecast(self, signal: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The forecasts, their errors and the attention. Training takes one step of each window."""
+        """Return forecasts and their errors, each (batch, runs, features), and the attention.
+
+        In training, only one random step of each window is forecast.
+        """
         runs = stretches(self.frames.split(signal), self.history + 1, self.training)
         forecast, graph = self.network(runs[:, :, :-1])
         return forecast, forecast - runs[:, :, -1], graph
@@ -87,6 +103,7 @@ class Gdn(TrainableDetector):
         return self.forecast(batch.signal)[1].square().mean()
 
     def channel_errors(self, error: Tensor) -> Tensor:
+        """Reduce errors (batch, runs, features) to mean absolute ones (batch, runs, channels)."""
         return self.frames.by_channel(error.abs()).mean(3)
 
     def fit(self, training: Batches) -> None:

@@ -7,6 +7,7 @@ its neighbours. Departure: Du et al. join the objects of a table; here each inte
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from einops import rearrange
@@ -22,6 +23,11 @@ from .trainable import TrainableDetector, reconstruction_scores
 
 
 class GraphAutoencoder(nn.Module):
+    """Reconstructs each interval of a window by two graph convolutions across its channels.
+
+    Maps (batch, channels, time) to the same shape, and the mean graph (batch, channels, channels).
+    """
+
     def __init__(self, interval: int, width: int, neighbours: int) -> None:
         from torch_geometric.nn import DenseGCNConv
 
@@ -40,6 +46,14 @@ class GraphAutoencoder(nn.Module):
 
 
 class GraphAutoencoderDetector(TrainableDetector):
+    """Scores a window by the mean squared error of a graph autoencoder over its channels.
+
+    Args:
+        interval: Samples for each graph, cut to fit the window.
+        width: Size of each channel's code.
+        neighbours: The most similar channels that each is joined to, counting itself.
+    """
+
     def __init__(
         self,
         layout: Layout,
@@ -58,6 +72,4 @@ class GraphAutoencoderDetector(TrainableDetector):
 
     def score(self, batch: Batch) -> Scores:
         rebuilt, graph = self.network(batch.signal)
-        scores = reconstruction_scores(batch.signal, rebuilt)
-        scores.graph = graph
-        return scores
+        return replace(reconstruction_scores(batch.signal, rebuilt), graph=graph)

@@ -7,6 +7,7 @@ rebuild; edge weights scale its messages; and a step is `patch` samples, to save
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from torch import Tensor, nn
@@ -14,13 +15,19 @@ from torch import Tensor, nn
 from ..data.batch import Batch
 from ..data.layout import Layout
 from .base import Scores
-from .layers.channel_graph import Reconstructor, TimeThenGraph
+from .layers.channel_graph import GRAPH_TRAINING_SETTINGS, Reconstructor, TimeThenGraph
 from .layers.s4 import state_space_parameters
 from .trainable import TrainableDetector, reconstruction_scores
 
 
 class GraphS4merAutoencoderDetector(TrainableDetector):
-    """`dependency` holds the sizes of `TimeThenGraph`."""
+    """Scores a window by the mean squared error of an S4 and graph network that reconstructs it.
+
+    Args:
+        dependency: Keyword arguments of `TimeThenGraph`, the encoder.
+    """
+
+    training_settings = GRAPH_TRAINING_SETTINGS
 
     def __init__(
         self, layout: Layout, *, dependency: Mapping[str, Any] | None = None, **common: Any
@@ -37,6 +44,4 @@ class GraphS4merAutoencoderDetector(TrainableDetector):
 
     def score(self, batch: Batch) -> Scores:
         rebuilt, graph, _ = self.network(batch.signal)
-        scores = reconstruction_scores(batch.signal, rebuilt)
-        scores.graph = graph
-        return scores
+        return replace(reconstruction_scores(batch.signal, rebuilt), graph=graph)

@@ -23,12 +23,13 @@ MAX_DIMENSIONS = 64
 
 
 def into_ball(tangent: Tensor) -> Tensor:
-    """The exponential map at the origin."""
+    """Map vectors (..., features) into the Poincaré ball, by the exponential map at the origin."""
     length = tangent.norm(dim=-1, keepdim=True).clamp(min=1e-12)
     return tangent * RIM * length.tanh() / length
 
 
 def mobius_add(left: Tensor, right: Tensor) -> Tensor:
+    """Return the Möbius sum of points (..., features) in the Poincaré ball."""
     inner = (left * right).sum(-1, keepdim=True)
     left_square, right_square = (part.square().sum(-1, keepdim=True) for part in (left, right))
     total = (1 + 2 * inner + right_square) * left + (1 - left_square) * right
@@ -36,12 +37,17 @@ def mobius_add(left: Tensor, right: Tensor) -> Tensor:
 
 
 def poincare_distance(first: Tensor, second: Tensor) -> Tensor:
-    """acosh(1 + 2r²) written as 2 asinh(r), which has a finite slope where the points meet."""
-    room = [(1 - part.square().sum(-1)).clamp(min=1 - RIM) for part in (first, second)]
-    return 2 * torch.asinh((first - second).norm(dim=-1) / (room[0] * room[1]).sqrt())
+    """Return the hyperbolic distance (...) between points (..., features) in the Poincaré ball.
+
+    acosh(1 + 2r²) is written as 2 asinh(r), which has a finite slope where the points meet.
+    """
+    margins = [(1 - part.square().sum(-1)).clamp(min=1 - RIM) for part in (first, second)]
+    return 2 * torch.asinh((first - second).norm(dim=-1) / (margins[0] * margins[1]).sqrt())
 
 
 class MobiusLinear(nn.Module):
+    """A hyperbolic linear layer: flattens each window, and maps it to (batch, outputs)."""
+
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__()
         self.weight = nn.Parameter(nn.init.orthogonal_(torch.empty(outputs, inputs)))
@@ -53,6 +59,12 @@ class MobiusLinear(nn.Module):
 
 
 class Hypad(Tadgan):
+    """Scores a window by its hyperbolic distance from TadGAN's reconstruction of it.
+
+    The distance is multiplied by the critic's score and by the certainty. It has `Tadgan`'s
+    settings.
+    """
+
     def __init__(self, layout: Layout, **common: Any) -> None:
         super().__init__(layout, **common)
         size = layout.channel_count * layout.length
@@ -60,13 +72,15 @@ class Hypad(Tadgan):
         self.cycle.embedding = MobiusLinear(size, min(size, MAX_DIMENSIONS))
 
     def embed(self, signal: Tensor) -> Tensor:
+        """Map (batch, channels, time) to points (batch, dimensions) in the Poincaré ball."""
         return self.cycle.get_submodule("embedding")(signal)
 
-    def mismatch(self, real: Tensor, rebuilt: Tensor) -> Tensor:
+    def training_error(self, real: Tensor, rebuilt: Tensor) -> Tensor:
         return poincare_distance(self.embed(real), self.embed(rebuilt))
 
     def distance(self, real: Tensor, rebuilt: Tensor) -> Tensor:
-        return self.mismatch(real, rebuilt)
+        return self.training_error(real, rebuilt)
 
-    def evidence(self, distance: Tensor, z_score: Tensor, rebuilt: Tensor) -> Tensor:
+    def reconstruction_factor(self, distance: Tensor, z_score: Tensor, rebuilt: Tensor) -> Tensor:
+        """Return distance × certainty, which is the norm of the reconstruction's embedding."""
         return distance * self.embed(rebuilt).norm(dim=1)

@@ -28,19 +28,22 @@ FEWEST_SAMPLES = 4  # for each tree, when `samples` is a share
 
 
 def expected_path_length(count: np.ndarray) -> np.ndarray:
-    """c(n): the mean depth of an unsuccessful search in a binary tree of n points."""
+    """Return c(n), the mean depth of an unsuccessful search in a binary tree of n points."""
     many = np.maximum(count, 2)
     estimate = 2 * (np.log(many - 1) + np.euler_gamma) - 2 * (many - 1) / many
     return np.where(count > 2, estimate, count - 1.0)
 
 
 class IsolationTrees(Forest):
-    """Maps finite (windows, features) to scores between 0 and 1."""
+    """An isolation forest: maps finite (windows, features) to scores (windows,) from 0 to 1."""
 
     def grow(
         self, values: np.ndarray, trees: int, samples: float, seed: int, feature_share: float = 1.0
     ) -> None:
-        """`samples` is the number of rows for each tree or, below 1, their share."""
+        """Fit scikit-learn's forest to (windows, features), and store its trees.
+
+        `IsolationForestDetector` describes the settings.
+        """
         from sklearn.ensemble import IsolationForest
 
         wanted = max(samples * len(values), FEWEST_SAMPLES) if samples < 1 else samples
@@ -69,7 +72,19 @@ class IsolationTrees(Forest):
 
 
 class IsolationForestDetector(Detector):
-    """Works on the feature set that `features` names, or else on the flattened window."""
+    """Scores a window by how few random splits isolate it.
+
+    It reads the feature set that `features` names, or else the flattened window.
+
+    Args:
+        trees: Number of trees.
+        samples: Training windows for each tree or, below 1, their fraction.
+        feature_share: Fraction of the features that each tree draws.
+        top_features: How many of the best features to keep, or `auto`. Ranking them uses labels.
+            None keeps all.
+    """
+
+    training_settings = ("trees", "samples", "feature_share", "top_features")
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""LSTM-NDT (Hundman et al. 2018): an LSTM forecaster a channel, and a nonparametric threshold.
+"""LSTM-NDT (Hundman et al. 2018): LSTM forecasts of each channel, and a nonparametric threshold.
 
 Forecast errors are smoothed. Each channel's limit is the one whose excesses, once removed, most
 lower the errors' mean and deviation for the fewest points and runs. The score is the paper's
@@ -22,13 +22,13 @@ from ..data.layout import Layout
 from .base import Batches, Scores
 from .calibration import collect, moments
 from .layers.frames import Frames, require_past
+from .layers.sequence import stepwise_lstm
 from .layers.sizes import require_counts
-from .layers.stepwise import stepwise_lstm
 from .trainable import TrainableDetector
 
 
 def smoothed(errors: Tensor, span: float) -> Tensor:
-    """Exponential smoothing along axis 1 of (batch, steps, channels).
+    """Smooth (batch, steps, channels) exponentially along the steps.
 
     It starts from zero, which discounts the first forecasts: they have almost no history.
     """
@@ -39,7 +39,7 @@ def smoothed(errors: Tensor, span: float) -> Tensor:
 
 
 def dynamic_limit(errors: Tensor) -> Tensor:
-    """The limit for one channel's smoothed errors, of shape (windows, steps)."""
+    """Return the nonparametric threshold for one channel's smoothed errors (windows, steps)."""
     deviation, mean = torch.std_mean(errors, correction=0)
     best_merit, best_limit = -math.inf, mean + 2.5 * deviation
     for multiple in torch.arange(2.5, 12, 0.5).tolist():
@@ -56,6 +56,16 @@ def dynamic_limit(errors: Tensor) -> Tensor:
 
 
 class LstmNdt(TrainableDetector):
+    """Scores a window by how far its smoothed forecast error exceeds a limit for each channel.
+
+    Args:
+        width: Hidden units in both layers of each channel's LSTM.
+        dropout: Dropout probability between the two layers.
+        span: Span of the exponential smoothing, in steps. `Frames` defines a step.
+    """
+
+    training_settings = ("dropout",)
+
     def __init__(
         self,
         layout: Layout,
@@ -76,18 +86,18 @@ class LstmNdt(TrainableDetector):
         )
 
     def forecast(self, signal: Tensor) -> tuple[Tensor, Tensor]:
-        """The forecast of every step but the first, and its error."""
+        """Return one-step forecasts and their errors, each (batch, steps - 1, features)."""
         window = self.frames.split(signal)
         pasts = self.frames.by_channel(window[:, :-1]).unbind(2)
-        forecast = torch.cat(
-            [forecaster(past) for forecaster, past in zip(self.network, pasts, strict=True)], dim=2
-        )
+        per_channel = [lstm(past) for lstm, past in zip(self.network, pasts, strict=True)]
+        forecast = torch.cat(per_channel, dim=2)
         return forecast, forecast - window[:, 1:]
 
     def loss(self, batch: Batch) -> Tensor:
         return self.forecast(batch.signal)[1].square().mean()
 
     def smoothed_errors(self, error: Tensor) -> Tensor:
+        """Reduce errors (batch, steps, features) to smoothed sizes (batch, steps, channels)."""
         return smoothed(self.frames.by_channel(error.abs()).mean(3), self.span)
 
     def fit(self, training: Batches) -> None:

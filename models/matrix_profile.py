@@ -23,15 +23,29 @@ from ..data.layout import Layout
 from ..errors import ConfigError, DataError
 from ..signals.matrix_profile import BACKENDS, join
 from .base import Batches, Detector, Scores
+from .layers.sizes import require_choice
 
 # The thesis's 200, 400 and 500 samples at 512 Hz, and its best number of references.
 SUBSEQUENCE_S = {"eda": 200 / 512, "ecg": 400 / 512, "emg": 500 / 512, "other": 1.0}
 REFERENCES = {"eda": 4, "ecg": 15, "emg": 8, "other": 15}
-SHORTEST = 3  # samples
+MIN_SUBSEQUENCE = 3  # samples
 
 
 class MatrixProfile(Detector):
-    """`subsequence_s` and `references` are one number, or one for each type of channel."""
+    """Scores a window by the distances of its subsequences to their nearest normal ones.
+
+    The first two settings are one number, or one for each channel type with `other` for the rest.
+
+    Args:
+        subsequence_s: Subsequence length, in seconds.
+        references: k, the number of most normal training windows that are searched.
+        candidates: Training windows that are ranked as references, raised to at least k + 1.
+            There is a score variant for each k up to this.
+        percentile: The percentile of the profile that is the score, from 0 to 100.
+        backend: `numba`, `stumpy` or `stumpy_gpu`.
+    """
+
+    training_settings = ("candidates",)
 
     def __init__(
         self,
@@ -45,12 +59,11 @@ class MatrixProfile(Detector):
         **common: Any,
     ) -> None:
         super().__init__(layout, **common)
-        if backend not in BACKENDS:
-            raise ConfigError(f"model.backend is {backend!r}. Choose from {BACKENDS}.")
+        require_choice("backend", backend, BACKENDS)
         if not 0 <= percentile <= 100:
             raise ConfigError(f"model.percentile is {percentile}. Choose from 0 to 100.")
         self.lengths = [
-            max(SHORTEST, round(seconds * layout.rate_hz))
+            max(MIN_SUBSEQUENCE, round(seconds * layout.rate_hz))
             for seconds in _per_channel("subsequence_s", subsequence_s, layout)
         ]
         if max(self.lengths) > layout.length:
@@ -65,33 +78,35 @@ class MatrixProfile(Detector):
 
     def fit(self, training: Batches) -> None:
         pool = training.sample(self.candidates).signal.cpu().numpy()
-        windows = np.array(list({item.tobytes(): item for item in pool if _alive(item)}.values()))
+        windows = np.array(
+            list({item.tobytes(): item for item in pool if _none_flat(item)}.values())
+        )
         if len(windows) < 2:
             raise DataError(
                 "The matrix profile needs 2 different training windows without a flat channel, "
                 f"and has {len(windows)}. Add windows, or leave the channel out of view.channels."
             )
         ranked = [self._rank(windows[:, channel], channel) for channel in range(windows.shape[1])]
+        order, centre, scale = zip(*ranked, strict=True)
         self.memory["windows"] = windows
-        for name, values in zip(
-            ("order", "centre", "scale"), zip(*ranked, strict=True), strict=True
-        ):
-            self.memory[name] = np.array(values, dtype=np.int64 if name == "order" else np.float32)
+        self.memory["order"] = np.array(order, dtype=np.int64)
+        self.memory["centre"], self.memory["scale"] = np.array([centre, scale], dtype=np.float32)
 
     def _rank(self, series: np.ndarray, channel: int) -> tuple[np.ndarray, float, float]:
-        """The references from most to least normal, and the mean and deviation of a profile."""
+        """Order one channel's references, most normal first, and give a profile's mean and SD."""
         others = [np.delete(np.arange(len(series)), own) for own in range(len(series))]
         joins = [
             join(one, series[rest], self.lengths[channel], self.backend)
             for one, rest in zip(series, others, strict=True)
         ]
-        oddness = np.percentile(joins, self.percentile, axis=2).mean(axis=1)
+        abnormality = np.percentile(joins, self.percentile, axis=2).mean(axis=1)
         profiles = [
-            rows[np.argsort(oddness[rest], kind="stable")[: self.counts[channel]]].min(axis=0)
+            rows[np.argsort(abnormality[rest], kind="stable")[: self.counts[channel]]].min(axis=0)
             for rows, rest in zip(joins, others, strict=True)
         ]
         scale = float(np.std(profiles))
-        return np.argsort(oddness, kind="stable"), np.mean(profiles), scale if scale > 0 else 1.0
+        order = np.argsort(abnormality, kind="stable")
+        return order, np.mean(profiles), scale if scale > 0 else 1.0
 
     def score(self, batch: Batch) -> Scores:
         windows, order, centre, scale = (
@@ -101,7 +116,7 @@ class MatrixProfile(Detector):
         scores = np.full((len(signals), len(windows) + 1), np.nan)  # the chosen k, then each k
         maps = np.zeros_like(signals)
         for index, signal in enumerate(signals):
-            if not _alive(signal):
+            if not _none_flat(signal):
                 continue
             itself = (windows == signal).all(axis=(1, 2))
             profiles = [
@@ -110,30 +125,25 @@ class MatrixProfile(Detector):
             ]
             drawn = np.array([_stretched(rows[0], signal.shape[1]) for rows in profiles])
             maps[index] = ((drawn - centre[:, None]) / scale[:, None]).clip(0)
-            scores[index] = np.percentile(
-                _combined(profiles, centre, scale), self.percentile, axis=1
-            )
-        chosen, *swept = torch.from_numpy(scores.T).to(batch.signal)
+            combined = _combined(profiles, centre, scale)
+            scores[index] = np.percentile(combined, self.percentile, axis=1)
+        chosen, *by_k = torch.from_numpy(scores.T).to(batch.signal)
         return Scores(
             chosen,
             map=torch.from_numpy(maps).to(batch.signal),
-            variants={f"k={k}": score for k, score in enumerate(swept, 1)},
+            variants={f"k={k}": score for k, score in enumerate(by_k, 1)},
         )
 
     def _profiles(self, series: np.ndarray, references: np.ndarray, channel: int) -> np.ndarray:
-        """The profile for this channel's k, then for k = 1, 2, ..., all from one set of joins."""
+        """Return a row for this channel's k, then for k = 1, 2, ..., all from one set of joins."""
         joins = join(series, references, self.lengths[channel], self.backend)
         counts = np.array([self.counts[channel], *range(1, len(self.memory["windows"]) + 1)])
         return np.minimum.accumulate(joins)[counts.clip(max=len(references)) - 1]
 
     def notes(self) -> dict[str, str]:
         available = len(self.memory["windows"]) if "windows" in self.memory else self.candidates
-        return {
-            name: f"m = {length} samples, k = {min(count, available)}"
-            for name, length, count in zip(
-                self.layout.channels, self.lengths, self.counts, strict=True
-            )
-        }
+        settings = zip(self.layout.channels, self.lengths, self.counts, strict=True)
+        return {name: f"m = {m} samples, k = {min(k, available)}" for name, m, k in settings}
 
 
 def _per_channel(key: str, setting: float | Mapping[str, float], layout: Layout) -> list[float]:
@@ -144,7 +154,7 @@ def _per_channel(key: str, setting: float | Mapping[str, float], layout: Layout)
     return values
 
 
-def _alive(window: np.ndarray) -> bool:
+def _none_flat(window: np.ndarray) -> bool:
     return bool(np.ptp(window, axis=1).all())
 
 
@@ -153,7 +163,7 @@ def _stretched(profile: np.ndarray, length: int) -> np.ndarray:
 
 
 def _combined(profiles: list[np.ndarray], centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    """One signal's profiles as they are, or the sum of the standardised ones of several."""
+    """Sum the channels' standardised profiles. A single channel's are returned as they are."""
     if len(profiles) == 1:
         return profiles[0]
     length = max(rows.shape[1] for rows in profiles)

@@ -32,7 +32,10 @@ ATTENTION_RESCALE = 5.0
 
 
 def signature_matrices(signal: Tensor) -> Tensor:
-    """(batch, steps, scales, channels, channels). A span stops at the window's start."""
+    """Map (batch, channels, time) to mean products (batch, steps, scales, channels, channels).
+
+    A span that would begin before the window is cut at its start.
+    """
     length = signal.shape[2]
     gap = math.ceil(length / SCALES[-1])
     matrices = []
@@ -44,7 +47,10 @@ def signature_matrices(signal: Tensor) -> Tensor:
 
 
 class AttentiveConvLstm(nn.Module):
-    """Runs over (batch, steps, filters, rows, columns), and weighs its states by the last."""
+    """A ConvLSTM whose states are averaged, weighted by their similarity to the last one.
+
+    Maps (batch, steps, filters, rows, columns) to (batch, filters, rows, columns).
+    """
 
     def __init__(self, filters: int, kernel: int) -> None:
         super().__init__()
@@ -61,23 +67,21 @@ class AttentiveConvLstm(nn.Module):
             cell = keep.sigmoid() * cell + write.sigmoid() * content.tanh()
             states.append(read.sigmoid() * cell.tanh())
         history = torch.stack(states, dim=1)
-        likeness = (history * history[:, -1:]).sum((2, 3, 4), keepdim=True)
-        return ((likeness / ATTENTION_RESCALE).softmax(1) * history).sum(1)
+        similarity = (history * history[:, -1:]).sum((2, 3, 4), keepdim=True)
+        return ((similarity / ATTENTION_RESCALE).softmax(1) * history).sum(1)
 
 
 class MscredNetwork(nn.Module):
+    """Reconstructs the last step of signature matrices: (batch, scales, channels, channels)."""
+
     def __init__(self, size: int, filters: int) -> None:
         super().__init__()
         self.encoders, self.memories, self.decoders = (nn.ModuleList() for _ in range(3))
         inputs = len(SCALES)
         for level, (kernel, stride) in enumerate([(3, 1), (3, 2), (2, 2), (2, 2)]):
             outputs, size = filters * 2**level, math.ceil(size / stride)
-            self.encoders.append(
-                nn.Sequential(
-                    nn.ZeroPad2d((kernel - 2, 1, kernel - 2, 1)),
-                    nn.Conv2d(inputs, outputs, kernel, stride),
-                )
-            )
+            padding = nn.ZeroPad2d((kernel - 2, 1, kernel - 2, 1))
+            self.encoders.append(nn.Sequential(padding, nn.Conv2d(inputs, outputs, kernel, stride)))
             # On a single pixel, a larger kernel would only multiply padding.
             self.memories.append(AttentiveConvLstm(outputs, 3 if size > 1 else 1))
             joined = outputs if level == 3 else 2 * outputs
@@ -101,13 +105,19 @@ class MscredNetwork(nn.Module):
 
 
 class Mscred(TrainableDetector):
+    """Scores a window by the error of reconstructing its channel-by-channel signature matrices.
+
+    Args:
+        filters: Filters of the first level. Each of the other three doubles them.
+    """
+
     def __init__(self, layout: Layout, *, filters: int = 8, **common: Any) -> None:
         super().__init__(layout, **common)
         require_counts(filters=filters)
         self.network = MscredNetwork(layout.channel_count, filters)
 
     def residuals(self, batch: Batch) -> Tensor:
-        """Squared errors: (batch, scales, channels, channels)."""
+        """Return the last matrices' squared errors: (batch, scales, channels, channels)."""
         matrices = signature_matrices(batch.signal)
         return (self.network(matrices) - matrices[:, -1]).square()
 

@@ -30,6 +30,8 @@ from .trainable import TrainableDetector
 
 
 class MtadNetwork(nn.Module):
+    """MTAD-GAT's encoder, with the forecasting and VAE heads that the detector applies to it."""
+
     def __init__(self, frames: Frames, history: int, width: int, latent: int) -> None:
         super().__init__()
         self.samples = frames.samples
@@ -43,7 +45,10 @@ class MtadNetwork(nn.Module):
         self.likelihood = GaussianHead(latent, width, history * frames.features)
 
     def forward(self, past: Tensor) -> tuple[Tensor, Tensor]:
-        """The state after (batch, history, features), and the attention between channels."""
+        """Encode (batch, history, features) as the GRU's last state, (batch, width).
+
+        Also returns the attention between channels, (batch, channels, channels).
+        """
         channels = self.convolution(rearrange(past, "b s (c f) -> b c (s f)", f=self.samples))
         graph = self.over_channels(channels)
         steps, across = (
@@ -55,6 +60,15 @@ class MtadNetwork(nn.Module):
 
 
 class MtadGat(TrainableDetector):
+    """Scores a window by a graph attention network's forecast and reconstruction errors.
+
+    Args:
+        width: Hidden units of the GRU and of the heads.
+        latent: Size of the VAE's latent.
+        history: Steps that a forecast sees, cut to fit the window. `Frames` defines a step.
+        gamma: γ, the weight of the reconstruction term against the forecast error in the score.
+    """
+
     def __init__(
         self,
         layout: Layout,

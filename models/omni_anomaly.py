@@ -28,7 +28,7 @@ DRAWS = 4
 
 
 class PlanarFlow(nn.Module):
-    """z + u tanh(wᵀz + b), with the log-determinant of its Jacobian."""
+    """Maps latents z (..., latent) to z + u tanh(wᵀz + b), and the Jacobian's log-determinant."""
 
     def __init__(self, latent: int) -> None:
         super().__init__()
@@ -41,11 +41,15 @@ class PlanarFlow(nn.Module):
         free = (normal * self.direction).sum()
         slope = softplus(free) - 1
         direction = self.direction + (slope - free) * normal / normal.square().sum()
-        bend = self.plane(latents).float().tanh()
-        return latents + direction * bend, torch.log1p((1 - bend[..., 0].square()) * slope)
+        activation = self.plane(latents).float().tanh()
+        return latents + direction * activation, torch.log1p(
+            (1 - activation[..., 0].square()) * slope
+        )
 
 
 class OmniNetwork(nn.Module):
+    """A GRU encoder and decoder around a sequence of stochastic latents."""
+
     def __init__(self, features: int, width: int, latent: int, flows: int) -> None:
         super().__init__()
         self.encoder = nn.GRU(features, width, batch_first=True)
@@ -57,33 +61,48 @@ class OmniNetwork(nn.Module):
         self.likelihood = GaussianHead(width, width, features)
 
     def infer(self, window: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
-        """A path of latents, and each step's negative log-density under the posterior."""
+        """Sample latents (batch, steps, latent) from the posterior, with noise of that shape.
+
+        Also returns their negative log-density, (batch, steps).
+        """
         latent = torch.zeros_like(noise[:, 0])
-        path, surprises = [], []
+        path, step_nlls = [], []
         for state, draw in zip(self.encoder(window)[0].unbind(1), noise.unbind(1), strict=True):
             posterior = self.posterior(torch.cat([state, latent], dim=1))
             latent = posterior.draw(draw)
             path.append(latent)
-            surprises.append(posterior.surprise(latent).sum(1))
-        latents, surprise = torch.stack(path, dim=1), torch.stack(surprises, dim=1)
+            step_nlls.append(posterior.surprise(latent).sum(1))
+        latents, nll = torch.stack(path, dim=1), torch.stack(step_nlls, dim=1)
         for flow in self.flows:
-            latents, log_stretch = flow(latents)
-            surprise = surprise + log_stretch
-        return latents, surprise
+            latents, log_determinant = flow(latents)
+            nll = nll + log_determinant
+        return latents, nll
 
     def prior(self, latents: Tensor) -> Gaussian:
+        """Return each latent's prior given the one before it. The first is standard normal."""
         previous = pad(latents, (0, 0, 1, -1))
         deviation = self.transition_spread.exp().expand(latents.shape[1] - 1, -1)
         return Gaussian(previous @ self.transition.T, pad(deviation, (0, 0, 1, 0), value=1.0))
 
     def forward(self, window: Tensor, noise: Tensor) -> tuple[Gaussian, Tensor]:
-        """The distribution of the window, and each step's divergence from the prior."""
-        latents, surprise = self.infer(window, noise)
-        divergence = self.prior(latents).surprise(latents).sum(2) - surprise
+        """Return the decoder's distribution over the window, (batch, steps, features).
+
+        Also returns a one-sample estimate of the KL divergence from the prior, (batch, steps).
+        """
+        latents, nll = self.infer(window, noise)
+        divergence = self.prior(latents).surprise(latents).sum(2) - nll
         return self.likelihood(self.decoder(latents)[0]), divergence
 
 
 class OmniAnomaly(TrainableDetector):
+    """Scores a window by its negative log-likelihood under a recurrent VAE, over `DRAWS` draws.
+
+    Args:
+        width: Hidden units of the GRUs and of the heads.
+        latent: Size of each step's latent.
+        flows: Number of planar flows.
+    """
+
     def __init__(
         self, layout: Layout, *, width: int = 32, latent: int = 3, flows: int = 4, **common: Any
     ) -> None:
@@ -106,7 +125,7 @@ class OmniAnomaly(TrainableDetector):
         window = self.frames.split(batch.signal)
         draws = window_noise(batch, (DRAWS, *self.noise_shape)).unbind(1)
         outputs = [self.network(window, noise)[0] for noise in draws]
-        surprise, error, mean = (
+        nll, error, mean = (
             self.frames.join(torch.stack(parts).mean(0))
             for parts in (
                 [output.surprise(window) for output in outputs],
@@ -114,4 +133,4 @@ class OmniAnomaly(TrainableDetector):
                 [output.mean for output in outputs],
             )
         )
-        return Scores(surprise.mean((1, 2)), map=error, traces={"reconstruction": mean})
+        return Scores(nll.mean((1, 2)), map=error, traces={"reconstruction": mean})

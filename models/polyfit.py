@@ -18,6 +18,8 @@ from .trainable import TrainableDetector, reconstruction_scores
 
 
 class Parabola(nn.Module):
+    """Predicts (batch, channels, time) as each channel's first value plus a learned parabola."""
+
     def __init__(self, channel_count: int) -> None:
         super().__init__()
         self.coefficients = nn.Parameter(torch.zeros(channel_count, 3))
@@ -29,6 +31,8 @@ class Parabola(nn.Module):
 
 
 class PolyFit(TrainableDetector):
+    """Scores a window by its mean squared error from a parabola fitted to the training windows."""
+
     def __init__(self, layout: Layout, **common: Any) -> None:
         super().__init__(layout, **common)
         self.network = Parabola(layout.channel_count)

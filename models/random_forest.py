@@ -19,9 +19,19 @@ from .layers.tabular import table_of, windows_in_memory
 
 
 class RandomForest(Detector):
-    """Works on the feature set that `features` names, or else on the flattened window."""
+    """Scores a window by a supervised random forest's probability that it is anomalous.
+
+    It reads the feature set that `features` names, or else the flattened window.
+
+    Args:
+        trees: Number of trees.
+        depth: Greatest depth of a tree, or None for no limit.
+        leaf_windows: The fewest training windows in a leaf.
+        top_features: How many of the best features to keep, or `auto`. None keeps all.
+    """
 
     uses_labels = True
+    training_settings = ("trees", "depth", "leaf_windows", "top_features")
 
     def __init__(
         self,

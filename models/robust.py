@@ -29,15 +29,29 @@ from ..data.layout import Layout
 from ..errors import ConfigError
 from .base import Batches, Detector, Scores
 from .layers.robust_statistics import centre_and_scale, concentrated_whitening
+from .layers.sizes import require_choice
 
 SIGNS = {"up": 1, "down": -1, "excess": 0, "either": 0}
-LEAN = 2.0
-CONTRARY_PERCENTILE = 2.5  # where the range ends; -LEAN if the descriptor is normally distributed
-LARGEST = 1e9  # deviations; keeps their squares finite
+SHIFT = 2.0  # added to a deviation in its expected direction: the 2 of z + 2
+CONTRARY_PERCENTILE = 2.5  # where the range ends; -SHIFT if the descriptor is normally distributed
+MAX_DEVIATION = 1e9  # deviations; keeps their squares finite
 TRAINING_LIMIT = 50_000  # windows; medians gain nothing from more
 
 
 class Robust(Detector):
+    """Scores a window by how far its physiological descriptors lie from their training medians.
+
+    A "finding" is one descriptor, or a pattern of them that is judged as a whole.
+
+    Args:
+        directions: Maps a channel, a type, a measure or `CHANNEL_MEASURE` to the change that
+            counts: `up`, `down`, `excess`, `either` or `ignore`. See docs/robust.md.
+        kept_share: Fraction of the training windows that a pattern's covariance is fitted to,
+            from 0.5 to 1. Keep it below the fraction of normal ones.
+    """
+
+    training_settings = ("kept_share",)
+
     def __init__(
         self,
         layout: Layout,
@@ -59,7 +73,7 @@ class Robust(Detector):
         ends = np.cumsum([len(finding.columns) for finding in found]).tolist()
         self.findings = [
             (finding, slice(end - len(finding.columns), end))
-            for finding, end in zip(_redirected(found, directions or {}), ends, strict=True)
+            for finding, end in zip(_with_directions(found, directions or {}), ends, strict=True)
             if finding.direction != "ignore"
         ]
         if not self.findings:
@@ -72,23 +86,23 @@ class Robust(Detector):
         values = _values(training.sample(TRAINING_LIMIT)).cpu().double().numpy()
         centre, scale = centre_and_scale(values)
         standard = (values - centre) / scale
-        learnt = {"centre": centre, "scale": scale}
+        fitted = {"centre": centre, "scale": scale}
         absent_shares, contrary_limits = [], []
         for index, (finding, columns) in enumerate(self.findings):
             measured = np.isfinite(standard[:, columns]).any(axis=1)
             rows = np.nan_to_num(standard[measured, columns])
             absent_shares.append((np.sum(~measured) + 1) / (len(values) + 1))
             expected = SIGNS[finding.direction] * rows if len(rows) else 0.0
-            contrary_limits.append(min(np.percentile(expected, CONTRARY_PERCENTILE), -LEAN))
+            contrary_limits.append(min(np.percentile(expected, CONTRARY_PERCENTILE), -SHIFT))
             if len(finding.columns) > 1 and len(rows):
                 mean, whitening, distances = concentrated_whitening(rows, self.kept_share)
                 # The 2/3 power of a chi variable is nearly normal (Wilson and Hilferty 1931).
                 usual = np.ravel(centre_and_scale(distances[:, None] ** (2 / 3)))
                 pattern = {"mean": mean, "whitening": whitening, "usual": usual}
-                learnt |= {f"{name}_{index}": value for name, value in pattern.items()}
-        learnt["absence"] = -special.ndtri(np.array(absent_shares) / 2)
-        learnt["contrary_limit"] = np.array(contrary_limits)
-        for name, value in learnt.items():
+                fitted |= {f"{name}_{index}": value for name, value in pattern.items()}
+        fitted["absence"] = -special.ndtri(np.array(absent_shares) / 2)
+        fitted["contrary_limit"] = np.array(contrary_limits)
+        for name, value in fitted.items():
             self.memory[name] = torch.tensor(value, dtype=torch.float32, device=self.device)
 
     def score(self, batch: Batch) -> Scores:
@@ -96,7 +110,7 @@ class Robust(Detector):
         contributions = torch.zeros_like(standard)
         squares: dict[str, Tensor] = {}
         for index, (finding, columns) in enumerate(self.findings):
-            rows = standard[:, columns].nan_to_num().clamp(-LARGEST, LARGEST)
+            rows = standard[:, columns].nan_to_num().clamp(-MAX_DEVIATION, MAX_DEVIATION)
             # A pattern's deviation is credited to its most deviant descriptor, which names it.
             leader = rows.abs().argmax(dim=1, keepdim=True)
             deviation = rows.gather(1, leader)[:, 0]
@@ -104,10 +118,9 @@ class Robust(Detector):
                 deviation = deviation.sign() * self._pattern_deviation(index, rows)
             absence = self.memory["absence"][index] * (SIGNS[finding.direction] or 1)
             deviation = torch.where(standard[:, columns].isnan().all(dim=1), absence, deviation)
-            size, counts = _weighed(
-                deviation, finding.direction, self.memory["contrary_limit"][index]
-            )
-            contributions[:, columns].scatter_(1, leader, (deviation * counts)[:, None])
+            limit = self.memory["contrary_limit"][index]
+            size, is_adverse = _score_term(deviation, finding.direction, limit)
+            contributions[:, columns].scatter_(1, leader, (deviation * is_adverse)[:, None])
             squares[finding.type] = squares.get(finding.type, 0) + size.square()
         alone = {f"{kind}_alone": total.sqrt() for kind, total in squares.items() if kind}
         return Scores(
@@ -133,22 +146,26 @@ def _values(batch: Batch) -> Tensor:
     return torch.cat([batch.features, batch.context], dim=1)
 
 
-def _weighed(deviation: Tensor, direction: str, contrary_limit: Tensor) -> tuple[Tensor, Tensor]:
-    """What a deviation adds to the score, and whether it speaks for an alarm at all."""
+def _score_term(deviation: Tensor, direction: str, contrary_limit: Tensor) -> tuple[Tensor, Tensor]:
+    """Return a deviation's term in the score, and whether it is evidence of an anomaly."""
     if sign := SIGNS[direction]:
         expected = sign * deviation
         beyond = (contrary_limit - expected).clamp(min=0)
-        return (expected + LEAN).clamp(min=0) + beyond, (expected > 0) | (beyond > 0)
+        return (expected + SHIFT).clamp(min=0) + beyond, (expected > 0) | (beyond > 0)
     size = deviation.clamp(min=0) if direction == "excess" else deviation.abs()
     return size, size > 0
 
 
-def _redirected(findings: list[Finding], directions: Mapping[str, str]) -> list[Finding]:
+def _with_directions(findings: list[Finding], directions: Mapping[str, str]) -> list[Finding]:
     """Apply `model.directions`. The most specific key wins."""
 
     def keys(finding: Finding) -> list[str]:
         sources = [item for item in (finding.source, finding.type) if item]
         return [*(f"{item}_{finding.measure}" for item in sources), finding.measure, *sources]
+
+    def chosen(finding: Finding) -> str:
+        given = (directions[key] for key in keys(finding) if key in directions)
+        return next(given, finding.direction)
 
     if not isinstance(directions, Mapping):
         raise ConfigError(f"model.directions is {directions!r}. Write +model.directions.hr=up.")
@@ -157,13 +174,5 @@ def _redirected(findings: list[Finding], directions: Mapping[str, str]) -> list[
         if key not in known:
             choices = sorted({key for finding in findings for key in keys(finding)[-3:]})
             raise ConfigError(f"model.directions: no channel or measure {key!r}. Use {choices}.")
-        if direction not in (choices := [*SIGNS, "ignore"]):
-            raise ConfigError(f"model.directions.{key} is {direction!r}. Choose from {choices}.")
-    return [
-        finding._replace(
-            direction=next(
-                (directions[key] for key in keys(finding) if key in directions), finding.direction
-            )
-        )
-        for finding in findings
-    ]
+        require_choice(f"directions.{key}", direction, [*SIGNS, "ignore"])
+    return [finding._replace(direction=chosen(finding)) for finding in findings]

@@ -24,14 +24,15 @@ from ..errors import ConfigError, DataError
 from ..signals import prototype_distances as distances
 from .base import Batches, Detector, Scores
 from .layers.ranking import VotingTrees
+from .layers.sizes import require_choice
 
 ALL = "all"
 BANDWIDTHS = (1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0, 100.0)
-FARTHEST = 1e6  # standard deviations; keeps a wild feature finite in float32
+MAX_Z_SCORE = 1e6  # standard deviations; keeps a wild feature finite in float32
 
 
 def signal_sets(layout: Layout) -> dict[str, list[int]]:
-    """The features of each signal, of each type with several signals, and of all."""
+    """Return the feature indices of each signal, of each type with several signals, and of all."""
     sets: dict[str, list[int]] = {}
     types: dict[str, list[int]] = {}
     for index, (name, kind) in enumerate(zip(layout.channels, layout.types, strict=True)):
@@ -45,13 +46,23 @@ def signal_sets(layout: Layout) -> dict[str, list[int]]:
 
 
 class SegmentTransfer(Detector):
-    """`signal` and `distance` choose the score. The variants are that signal's other approaches.
+    """Scores a long stimulus by the probability of pain in its segment nearest to a prototype.
 
-    The columns hold every signal's results: `pain/SIGNAL/APPROACH` is the probability of pain,
-    and `segment/SIGNAL/DISTANCE` the segment that was picked, counted from 1.
+    The score variants are the chosen signal's other approaches. The columns hold every signal's
+    results: `pain/SIGNAL/APPROACH` is the probability of pain, and `segment/SIGNAL/DISTANCE` the
+    segment that was picked, counted from 1.
+
+    Args:
+        signal: Whose features give the score: a channel, a fusion such as `all_emg`, or `all`.
+        distance: What picks the segment: `euclidean`, `cityblock`, `chebyshev`, `canberra`,
+            `braycurtis`, `wasserstein`, `hausdorff` or `jensen_shannon=BANDWIDTH`.
+        bandwidths: Kernel bandwidths for Jensen-Shannon, in units of the standardised features.
+        trees: Trees in each forest.
+        leaves: The most leaves of a tree.
     """
 
     uses_labels = True
+    training_settings = ("trees", "leaves")
 
     def __init__(
         self,
@@ -76,10 +87,8 @@ class SegmentTransfer(Detector):
         self.bandwidths = {f"jensen_shannon={width:g}": width for width in bandwidths}
         self.distances = (*distances.ELEMENTWISE, "wasserstein", "hausdorff", *self.bandwidths)
         self.distance = distance
-        if self.signal not in self.sets:
-            raise ConfigError(f"model.signal is {signal!r}. Choose from {tuple(self.sets)}.")
-        if distance not in self.distances:
-            raise ConfigError(f"model.distance is {distance!r}. Choose from {self.distances}.")
+        require_choice("signal", self.signal, self.sets)
+        require_choice("distance", distance, self.distances)
         self.options = {"n_estimators": trees, "max_leaf_nodes": leaves}
         self.forests = nn.ModuleList(VotingTrees() for _ in self.sets)
         self.references = nn.ModuleList(VotingTrees() for _ in self.sets)
@@ -113,23 +122,23 @@ class SegmentTransfer(Detector):
 
     def score(self, batch: Batch) -> Scores:
         segments = self._standardised(batch.signal.transpose(1, 2))  # (batch, segments, features)
-        whole, counts = self._standardised(batch.context[:, 1:]), batch.context[:, :1]
-        real = torch.arange(segments.shape[1], device=counts.device) < counts
+        stimulus, counts = self._standardised(batch.context[:, 1:]), batch.context[:, :1]
+        present = torch.arange(segments.shape[1], device=counts.device) < counts
         columns: dict[str, Tensor] = {}
         variants: dict[str, Tensor] = {}
         for (signal, members), forest, reference in zip(
             self.sets.items(), self.forests, self.references, strict=True
         ):
-            own = segments[:, :, members]
-            each = forest(own.flatten(0, 1)).view(real.shape)
-            picks = self._picks(own, counts, members)
-            pain = {name: each.gather(1, pick[:, None])[:, 0] for name, pick in picks.items()}
-            pain |= {f"segment={number}": column for number, column in enumerate(each.T, 1)}
-            pain["decision_average"] = (each * real).sum(dim=1) / counts[:, 0]
-            pain["feature_average"] = forest((own * real[:, :, None]).sum(dim=1) / counts)
-            pain["naive"] = forest(whole[:, members])
+            vectors = segments[:, :, members]
+            by_segment = forest(vectors.flatten(0, 1)).view(present.shape)
+            picks = self._picks(vectors, counts, members)
+            pain = {name: by_segment.gather(1, at[:, None])[:, 0] for name, at in picks.items()}
+            pain |= {f"segment={number}": column for number, column in enumerate(by_segment.T, 1)}
+            pain["decision_average"] = (by_segment * present).sum(dim=1) / counts[:, 0]
+            pain["feature_average"] = forest((vectors * present[:, :, None]).sum(dim=1) / counts)
+            pain["naive"] = forest(stimulus[:, members])
             if isinstance(reference, VotingTrees) and "roots" in reference:
-                pain["tonic_reference"] = reference(whole[:, members])
+                pain["tonic_reference"] = reference(stimulus[:, members])
             columns |= {f"pain/{signal}/{name}": value for name, value in pain.items()}
             columns |= {f"segment/{signal}/{name}": pick + 1.0 for name, pick in picks.items()}
             if signal == self.signal:
@@ -138,7 +147,7 @@ class SegmentTransfer(Detector):
 
     def _standardised(self, values: Tensor) -> Tensor:
         centre, scale = (self.memory[name].to(values.device) for name in ("centre", "scale"))
-        return ((values - centre) / scale).clamp(-FARTHEST, FARTHEST)
+        return ((values - centre) / scale).clamp(-MAX_Z_SCORE, MAX_Z_SCORE)
 
     def _picks(self, segments: Tensor, counts: Tensor, members: list[int]) -> dict[str, Tensor]:
         """For each distance, the segment of each window that is nearest to either prototype."""

@@ -24,6 +24,8 @@ from .trainable import TrainableDetector, reconstruction_scores
 
 
 class SequenceAutoencoder(nn.Module):
+    """Reconstructs (batch, channels, time) piece by piece, each from one code of size `width`."""
+
     def __init__(
         self, channel_count: int, cell: str, width: int, layers: int, patch: int, piece: int
     ) -> None:
@@ -44,6 +46,16 @@ class SequenceAutoencoder(nn.Module):
 
 
 class SequenceAutoencoderDetector(TrainableDetector):
+    """Scores a window by the mean squared error of an LSTM or S4 autoencoder.
+
+    Args:
+        cell: `lstm` or `s4`.
+        width: Hidden units, and the size of a code.
+        layers: Layers of the encoder, and of the decoder.
+        patch: Samples in one step of the sequence.
+        piece: Samples for each code, rounded up to whole patches.
+    """
+
     def __init__(
         self,
         layout: Layout,
@@ -52,7 +64,7 @@ class SequenceAutoencoderDetector(TrainableDetector):
         width: int = 64,
         layers: int = 1,
         patch: int = 10,
-        piece: int = 50,  # samples for each code, rounded up to whole patches
+        piece: int = 50,
         **common: Any,
     ) -> None:
         super().__init__(layout, **common)

@@ -20,7 +20,12 @@ from torch.nn import functional
 from ..data.batch import Batch
 from ..data.layout import Layout
 from .base import Scores
-from .layers.channel_graph import GraphLayers, TimeThenGraph, neighbour_graph
+from .layers.channel_graph import (
+    GRAPH_TRAINING_SETTINGS,
+    GraphLayers,
+    TimeThenGraph,
+    neighbour_graph,
+)
 from .layers.s4 import state_space_parameters
 from .layers.sequence import sequence_network
 from .layers.sizes import require_counts
@@ -29,11 +34,16 @@ from .trainable import TrainableDetector
 
 
 class Classifier(TrainableDetector):
+    """Base of the supervised detectors: the score is a linear head's logit on `encode`'s code."""
+
     uses_labels = True
     head: nn.Linear
 
     def encode(self, signal: Tensor) -> tuple[Tensor, Tensor | None, dict[str, Tensor]]:
-        """A vector for each window, its graph if there is one, and further terms of the loss."""
+        """Return codes (batch, width), graphs (batch, channels, channels) or None, and losses.
+
+        The losses are added to the cross-entropy.
+        """
         raise NotImplementedError
 
     def undecayed(self) -> Iterable[nn.Parameter]:
@@ -42,9 +52,8 @@ class Classifier(TrainableDetector):
     def loss(self, batch: Batch) -> dict[str, Tensor]:
         assert batch.label is not None
         code, _, terms = self.encode(batch.signal)
-        error = functional.binary_cross_entropy_with_logits(
-            self.head(code)[:, 0], batch.label.to(batch.signal)
-        )
+        logits, labels = self.head(code)[:, 0], batch.label.to(batch.signal)
+        error = functional.binary_cross_entropy_with_logits(logits, labels)
         return terms | {"classification": error}
 
     def score(self, batch: Batch) -> Scores:
@@ -53,6 +62,15 @@ class Classifier(TrainableDetector):
 
 
 class SequenceClassifier(Classifier):
+    """Classifies a window with an LSTM or S4 network that reads all channels together.
+
+    Args:
+        cell: `lstm` or `s4`.
+        width: Hidden units.
+        layers: Number of layers.
+        patch: Samples in one step of the sequence.
+    """
+
     def __init__(
         self,
         layout: Layout,
@@ -74,6 +92,16 @@ class SequenceClassifier(Classifier):
 
 
 class TemporalGraphClassifier(Classifier):
+    """Classifies a window with an LSTM along each channel, then GIN across correlated channels.
+
+    Args:
+        width: Hidden units.
+        layers: LSTM layers.
+        graph_layers: GIN layers.
+        patch: Samples in one step of the sequence.
+        neighbours: The most correlated channels that each is joined to, counting itself.
+    """
+
     def __init__(
         self,
         layout: Layout,
@@ -100,7 +128,13 @@ class TemporalGraphClassifier(Classifier):
 
 
 class GraphS4merClassifier(Classifier):
-    """`dependency` holds the sizes of `TimeThenGraph`."""
+    """Classifies a window with S4 along each channel, then GIN on a learned channel graph.
+
+    Args:
+        dependency: Keyword arguments of `TimeThenGraph`, the encoder.
+    """
+
+    training_settings = GRAPH_TRAINING_SETTINGS
 
     def __init__(
         self, layout: Layout, *, dependency: Mapping[str, Any] | None = None, **common: Any

@@ -2,7 +2,7 @@
 
 An encoder maps windows to latents and a generator maps them back. One critic judges windows and
 one latents. The score is the product of the DTW reconstruction error and the window critic's
-departure from its usual verdict, each as a z-score raised by one.
+departure from its usual output, each as a z-score raised by one.
 
 Departures: the z-scores use the training windows, not the test series, and the run's threshold
 replaces the sliding one. The critics take their steps on one batch. The paper has 100 and 64
@@ -32,17 +32,17 @@ WARP_SAMPLES = 10
 
 
 def critic_loss(critic: nn.Module, real: Tensor, fake: Tensor) -> Tensor:
-    """The Wasserstein loss, with a penalty that holds the slope at 1 between the two samples."""
+    """Return a critic's Wasserstein loss with a gradient penalty, on two batches of one shape."""
     shares = torch.rand(len(real), *[1] * (real.ndim - 1), device=real.device)
     between = real.lerp(fake.to(real), shares.to(real)).requires_grad_()
-    (slope,) = torch.autograd.grad(critic(between).sum(), between, create_graph=True)
-    penalty = (slope.flatten(1).norm(dim=1) - 1).square().mean()
+    (gradient,) = torch.autograd.grad(critic(between).sum(), between, create_graph=True)
+    penalty = (gradient.flatten(1).norm(dim=1) - 1).square().mean()
     on_real, on_fake = critic(torch.cat([real, fake])).chunk(2)
     return on_fake.mean() - on_real.mean() + PENALTY_WEIGHT * penalty
 
 
 class Cycle(nn.Module):
-    """The encoder and the generator. Windows lie between −1 and 1."""
+    """TadGAN's encoder and generator, both BiLSTMs. Windows lie between −1 and 1."""
 
     def __init__(self, frames: Frames, width: int, latent: int) -> None:
         super().__init__()
@@ -54,14 +54,18 @@ class Cycle(nn.Module):
         self.output = nn.Linear(2 * width, frames.features)
 
     def encode(self, signal: Tensor) -> Tensor:
+        """Map (batch, channels, time) to (batch, latent)."""
         return self.to_latent(self.encoder(self.frames.split(signal)).flatten(1))
 
     def generate(self, latents: Tensor) -> Tensor:
+        """Map (batch, latent) to (batch, channels, time)."""
         steps = self.from_latent(latents).unflatten(1, (self.frames.steps, -1))
         return self.frames.join(self.output(self.generator(steps)).tanh())
 
 
 class WindowCritic(nn.Module):
+    """A convolutional critic: maps (batch, channels, time) to (batch, 1), high if it looks real."""
+
     def __init__(self, frames: Frames, width: int) -> None:
         super().__init__()
         self.frames = frames
@@ -74,7 +78,16 @@ class WindowCritic(nn.Module):
 
 
 class Tadgan(AdversarialDetector):
+    """Scores a window by a GAN's DTW reconstruction error, multiplied by its critic's score.
+
+    Args:
+        width: Hidden units of the LSTMs, in each direction, and of the critics.
+        latent: Size of a window's latent.
+        critic_steps: Critic updates on each batch. The encoder and generator take one.
+    """
+
     betas = (0.5, 0.999)
+    training_settings = ("critic_steps",)
 
     def __init__(
         self,
@@ -102,6 +115,7 @@ class Tadgan(AdversarialDetector):
         ]
 
     def critics_loss(self, signal: Tensor) -> Tensor:
+        """Return the sum of the window critic's and the latent critic's losses."""
         real, noise = 2 * signal - 1, torch.randn(len(signal), self.latent, device=self.device)
         with torch.no_grad():
             fake, encoded = self.cycle.generate(noise), self.cycle.encode(real)
@@ -109,20 +123,20 @@ class Tadgan(AdversarialDetector):
         return on_windows + critic_loss(self.latent_critic, noise, encoded)
 
     def cycle_loss(self, signal: Tensor) -> Tensor:
+        """Return the encoder's and generator's loss: reconstruct well, and fool both critics."""
         real = 2 * signal - 1
         encoded = self.cycle.encode(real)
-        fake, rebuilt = self.cycle.generate(torch.cat([torch.randn_like(encoded), encoded])).chunk(
-            2
-        )
-        fooled = self.window_critic(fake).mean() + self.latent_critic(encoded).mean()
-        return CYCLE_WEIGHT * self.mismatch(real, rebuilt).mean() - fooled
+        latents = torch.cat([torch.randn_like(encoded), encoded])
+        fake, rebuilt = self.cycle.generate(latents).chunk(2)
+        critic_scores = self.window_critic(fake).mean() + self.latent_critic(encoded).mean()
+        return CYCLE_WEIGHT * self.training_error(real, rebuilt).mean() - critic_scores
 
-    def mismatch(self, real: Tensor, rebuilt: Tensor) -> Tensor:
-        """Each window's reconstruction error in training."""
+    def training_error(self, real: Tensor, rebuilt: Tensor) -> Tensor:
+        """Return the reconstruction error that is trained on, (batch,): the mean squared one."""
         return (rebuilt - real).square().mean((1, 2))
 
     def distance(self, real: Tensor, rebuilt: Tensor) -> Tensor:
-        """Each window's reconstruction error in scoring."""
+        """Return the reconstruction error that is scored, (batch,): the channels' mean DTW."""
         from ..signals.distances import dtw
 
         first, second = (part.flatten(0, 1).cpu().double().numpy() for part in (real, rebuilt))
@@ -130,13 +144,15 @@ class Tadgan(AdversarialDetector):
         return distances.view(len(real), -1).mean(1)
 
     def reconstruct(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        """Return the windows, rescaled to lie between −1 and 1, and their reconstructions."""
         real = 2 * batch.signal - 1
         return real, self.cycle.generate(self.cycle.encode(real))
 
     def loss(self, batch: Batch) -> Tensor:
-        return self.mismatch(*self.reconstruct(batch)).mean()
+        return self.training_error(*self.reconstruct(batch)).mean()
 
     def terms(self, real: Tensor, rebuilt: Tensor) -> Tensor:
+        """Return (batch, 2): the reconstruction distance, and the window critic's output."""
         return torch.column_stack([self.distance(real, rebuilt), self.window_critic(real)])
 
     def fit(self, training: Batches) -> None:
@@ -146,15 +162,15 @@ class Tadgan(AdversarialDetector):
     def score(self, batch: Batch) -> Scores:
         real, rebuilt = self.reconstruct(batch)
         terms = self.terms(real, rebuilt)
-        error, verdict = standardised(terms, self.memory["typical"]).unbind(1)
-        critic = verdict.abs() + 1
+        error, critic_z = standardised(terms, self.memory["typical"]).unbind(1)
+        critic = critic_z.abs() + 1
         return Scores(
-            self.evidence(terms[:, 0], error, rebuilt) * critic,
+            self.reconstruction_factor(terms[:, 0], error, rebuilt) * critic,
             map=(rebuilt - real).square(),
             variants={"reconstruction": terms[:, 0], "critic": critic},
             traces={"reconstruction": (rebuilt + 1) / 2},
         )
 
-    def evidence(self, distance: Tensor, z_score: Tensor, rebuilt: Tensor) -> Tensor:
-        """The reconstruction's factor in the score."""
+    def reconstruction_factor(self, distance: Tensor, z_score: Tensor, rebuilt: Tensor) -> Tensor:
+        """Return what multiplies the critic's score: 1 + the distance's z-score, at least 1."""
         return z_score.relu() + 1

@@ -30,7 +30,10 @@ HEADS = 4
 
 
 class FocusedEncoder(nn.Module):
-    """A causal window encoder that attends to the encoding of the window with its focus score."""
+    """A causal transformer that also attends to an encoding of the window and its focus score.
+
+    Maps the window and the focus, each (batch, steps, features), to (batch, steps, width).
+    """
 
     positions: Tensor
     future: Tensor
@@ -53,13 +56,18 @@ class FocusedEncoder(nn.Module):
 
 
 class TranadNetwork(nn.Module):
+    """One transformer encoder and two dense decoders, run in two passes."""
+
     def __init__(self, frames: Frames, width: int, dropout: float) -> None:
         super().__init__()
         self.encoder = FocusedEncoder(frames, width, dropout)
         self.decoders = nn.ModuleList(perceptron([width, width, frames.features]) for _ in range(2))
 
     def forward(self, window: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Both decoders' outputs without a focus, then the second's with it."""
+        """Return three reconstructions of (batch, steps, features).
+
+        They are both decoders' outputs without a focus score, then the second's with it.
+        """
         encoded = self.encoder(window, torch.zeros_like(window))
         first, second = (decoder(encoded).sigmoid() for decoder in self.decoders)
         focused = self.decoders[1](self.encoder(window, (first - window).square())).sigmoid()
@@ -67,6 +75,18 @@ class TranadNetwork(nn.Module):
 
 
 class Tranad(AdversarialDetector):
+    """Scores a window by the mean squared error of a transformer's two reconstruction passes.
+
+    Args:
+        width: Features of the transformer; a multiple of 4.
+        dropout: Dropout probability in the transformer.
+        evolution: In epoch n, plain reconstruction has the weight evolution⁻ⁿ, and the
+            adversarial term has the rest.
+        max_opposition: Cap on the adversarial term's weight. 1 is no cap, as in the paper.
+    """
+
+    training_settings = ("dropout", "evolution", "max_opposition")
+
     def __init__(
         self,
         layout: Layout,
@@ -81,7 +101,7 @@ class Tranad(AdversarialDetector):
         require_counts(width=width)
         if width % HEADS:
             raise ConfigError(f"model.width is {width}. Choose a multiple of {HEADS}.")
-        self.evolution = evolution  # in epoch n, plain reconstruction has the weight evolution⁻ⁿ
+        self.evolution = evolution
         self.max_opposition = max_opposition
         self.frames = Frames(layout)
         self.network = TranadNetwork(self.frames, width, dropout)
@@ -94,6 +114,7 @@ class Tranad(AdversarialDetector):
         ]
 
     def losses(self, signal: Tensor) -> tuple[Tensor, Tensor]:
+        """Return both decoders' losses. The second pass's error enters with opposite signs."""
         opposition = min(1 - self.evolution ** -(self.current_epoch + 1), self.max_opposition)
         window = self.frames.split(signal)
         first, second, focused = (mse_loss(output, window) for output in self.network(window))

@@ -29,7 +29,7 @@ from ..data.batch import Batch
 from ..data.layout import Layout
 from ..errors import ConfigError
 from .base import Scores, window_noise
-from .layers.channel_graph import Reconstructor, TimeThenGraph
+from .layers.channel_graph import GRAPH_TRAINING_SETTINGS, Reconstructor, TimeThenGraph
 from .layers.diffusion import Decontaminator, NoiseNetwork, masked_mean
 from .layers.mask_patterns import covering, repeated
 from .layers.s4 import state_space_parameters
@@ -38,9 +38,36 @@ from .trainable import TrainableDetector
 
 
 class TsadcDetector(TrainableDetector):
-    """`denoiser` holds the sizes of `NoiseNetwork`, and `dependency` those of `TimeThenGraph`."""
+    """Scores a window by the errors of filling in a masked part (s1) and reconstructing it (s2).
+
+    Args:
+        denoiser: Keyword arguments of `NoiseNetwork`, the diffusion model's network.
+        dependency: Keyword arguments of `TimeThenGraph`, the reconstructing encoder.
+        decontaminator: False leaves out the diffusion model, and so s1.
+        graph: False leaves out the graph layers.
+        kernel: `dplr` (S4) or `diagonal` (S4D), for both networks.
+        state_size: Size of each S4 state, for both networks; even.
+        checkpointing: Recompute activations in the backward pass, to save memory.
+        diffusion_steps: Length of the linear noise schedule.
+        last_beta: The noise variance β of its last step.
+        prediction: The denoiser's output: `noise`, `velocity` or `signal`. See `Decontaminator`.
+        sampling_steps: Reverse steps when scoring. None takes every step.
+        s1_weight: λ1, the weight of s1 in the score.
+        s2_weight: λ2, the weight of s2 in the score.
+        mask_period: Squeeze the mask into this many samples and repeat it, for shorter gaps.
+        cover: Masks for each window when scoring. Above 1, they hide each sample once.
+        masked_input: Mask the reconstructing network's input, and judge it on the hidden part.
+        downweight: In training, a window that filling changes k times more than its batch's
+            median gets the weight k^−`downweight`. 0 weighs all alike.
+    """
 
     uses_masks = True
+    training_settings = (
+        "downweight",
+        "checkpointing",
+        "denoiser.checkpointing",
+        *GRAPH_TRAINING_SETTINGS,
+    )
 
     def __init__(
         self,
@@ -56,7 +83,7 @@ class TsadcDetector(TrainableDetector):
         diffusion_steps: int = 200,
         last_beta: float = 0.02,
         prediction: str = "velocity",
-        sampling_steps: int | None = 10,  # None takes every step
+        sampling_steps: int | None = 10,
         s1_weight: float = 0.01,
         s2_weight: float = 1.2,
         mask_period: int | None = None,
@@ -101,11 +128,11 @@ class TsadcDetector(TrainableDetector):
         return state_space_parameters(self)
 
     def loss(self, batch: Batch) -> dict[str, Tensor]:
-        """Equation 12."""
+        """Return the noise, graph and reconstruction terms of equation 12."""
         observed = repeated(_mask(batch), self.mask_period)
         clean, terms, weight = batch.signal, {}, batch.signal.new_ones(())
         if self.decontaminator is not None:
-            step, noise = self._draw(batch, len(self.decontaminator.kept))
+            step, noise = self._steps_and_noise(batch, len(self.decontaminator.kept))
             if self.downweight:
                 weight = self._trust(self.decontaminator, batch.signal, observed, noise)
             clean, error = self.decontaminator(batch.signal, observed, step, noise)
@@ -121,8 +148,8 @@ class TsadcDetector(TrainableDetector):
             error = (rebuilt - clean).square().mean((1, 2))
         return terms | {"reconstruction": (weight * error).mean()}
 
-    def _draw(self, batch: Batch, steps: int) -> tuple[Tensor, Tensor]:
-        """Diffusion steps and noise. Validation keeps its draws, so that epochs can be compared."""
+    def _steps_and_noise(self, batch: Batch, steps: int) -> tuple[Tensor, Tensor]:
+        """Draw diffusion steps and noise. Validation's are fixed, so epochs can be compared."""
         if self.training:
             step = torch.randint(steps, batch.seed.shape, device=batch.signal.device)
             return step, torch.randn_like(batch.signal)
@@ -132,14 +159,14 @@ class TsadcDetector(TrainableDetector):
     def _trust(
         self, decontaminator: Decontaminator, signal: Tensor, observed: Tensor, noise: Tensor
     ) -> Tensor:
-        """Weights of mean 1, lower where filling changes more than in the median window."""
+        """Return loss weights of mean 1, lower where filling changes more than the median."""
         filled = decontaminator.sample(signal, observed, 1, lambda _: noise)
         change = masked_mean((filled - signal).square(), ~observed).clamp(min=1e-12)
         weight = (change.median() / change).clamp(max=1) ** self.downweight
         return weight / weight.mean()
 
     def score(self, batch: Batch) -> Scores:
-        """Equation 13."""
+        """Return λ1·s1 + λ2·s2 (equation 13), with s1 and s2 as variants."""
         signal = batch.signal
         masks = covering(_mask(batch), self.cover, self.mask_period)
         estimates = {}
@@ -149,17 +176,17 @@ class TsadcDetector(TrainableDetector):
                 return window_noise(batch, signal.shape[1:], draw=step)
 
             sample, steps = self.decontaminator.sample, self.sampling_steps
-            estimates["s1"] = _joined([sample(signal, mask, steps, noise) for mask in masks], masks)
+            estimates["s1"] = _merged([sample(signal, mask, steps, noise) for mask in masks], masks)
         if self.masked_input:
             passes = [self.dependency(signal, mask) for mask in masks]
-            estimates["s2"], graph = _joined([item[0] for item in passes], masks), passes[0][1]
+            estimates["s2"], graph = _merged([item[0] for item in passes], masks), passes[0][1]
         else:
             estimates["s2"], graph, _ = self.dependency(signal)
 
-        judged = ~torch.stack(masks).all(0)
+        hidden = ~torch.stack(masks).all(0)
         variants, maps = {}, []
         for name, estimate in estimates.items():
-            chosen = judged if name == "s1" or self.masked_input else torch.ones_like(judged)
+            chosen = hidden if name == "s1" or self.masked_input else torch.ones_like(hidden)
             error = (estimate - signal).square() * chosen
             variants[name] = masked_mean(error, chosen).sqrt()
             maps.append(self.weights[name] * error)
@@ -180,6 +207,6 @@ def _mask(batch: Batch) -> Tensor:
     return batch.mask
 
 
-def _joined(estimates: list[Tensor], masks: list[Tensor]) -> Tensor:
-    """Each sample from the pass that hid it."""
+def _merged(estimates: list[Tensor], masks: list[Tensor]) -> Tensor:
+    """Merge the estimates of several masks, taking each sample from the pass that hid it."""
     return (torch.stack(estimates) * ~torch.stack(masks)).sum(0)

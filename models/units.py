@@ -27,9 +27,9 @@ from ..data.views.vitals import UNITS as VITALS
 from ..errors import ConfigError
 from .base import Batches, Scores, window_noise
 from .layers.frames import require_past
-from .layers.sizes import require_counts
+from .layers.sizes import require_choice, require_counts
 from .layers.units_blocks import HEADS, PATCH
-from .layers.units_network import LONGEST, UnitsNetwork
+from .layers.units_network import MAX_SAMPLES, UnitsNetwork
 from .trainable import TrainableDetector
 from .units_weights import load_weights
 
@@ -42,7 +42,7 @@ MASK_GROUPS = 4  # each pass shows one group, which hides 75%, as pre-training d
 
 
 def hidden_samples(layout: Layout, scoring: str) -> Tensor:
-    """What each pass of `masked` or `forecast` scoring hides: (passes, channels, time)."""
+    """Return (passes, channels, time): True where a `masked` or `forecast` pass hides a sample."""
     time = torch.arange(layout.length).expand(layout.channel_count, -1)
     if scoring == "forecast":
         return (time >= layout.length - math.ceil(layout.length / 4))[None]
@@ -51,7 +51,7 @@ def hidden_samples(layout: Layout, scoring: str) -> Tensor:
 
 
 def channel_signs(layout: Layout, directions: Mapping[str, str]) -> Tensor:
-    """(channels, 1): the sign of the errors that count, or 0 for both."""
+    """Return (channels, 1): the sign of the errors that count, or 0 where both signs do."""
     known = {*layout.channels, *layout.types, *VITALS}
     if not isinstance(directions, Mapping) or not all(
         key in known and value in tuple(SIGNS) for key, value in directions.items()
@@ -61,15 +61,30 @@ def channel_signs(layout: Layout, directions: Mapping[str, str]) -> Tensor:
             f"their types to one of {tuple(SIGNS)}."
         )
     pairs = zip(layout.channels, layout.types, strict=True)
-    return torch.tensor(
-        [[SIGNS[directions.get(name, directions.get(kind, "either"))]] for name, kind in pairs]
-    )
+    sides = [directions.get(name, directions.get(kind, "either")) for name, kind in pairs]
+    return torch.tensor([[SIGNS[side]] for side in sides])
 
 
 class Units(TrainableDetector):
+    """Scores a window by the mean squared error of the UniTS transformer's reconstruction.
+
+    Args:
+        width: Features of each token; a multiple of 8, and that of `weights` if they are given.
+        weights: A file, run folder or URL of pre-trained weights. None trains from scratch.
+        tuning: `full` trains everything, and `prompt` only the prompt and mask tokens.
+        keep_level: Leave out the network's own normalisation of each window.
+        scoring: What is hidden and predicted, in training too: nothing (`reconstruction`), three
+            quarters of the patches in each of four passes (`masked`), or the window's last
+            quarter (`forecast`).
+        directions: Maps a channel or type to the errors that count: signal above the prediction
+            (`up`), below it (`down`), or `either`.
+        dropout: Dropout probability.
+    """
+
     pretraining = False
     hidden: Tensor | None
     signs: Tensor
+    training_settings = ("weights", "tuning", "dropout")
 
     def __init__(
         self,
@@ -88,17 +103,15 @@ class Units(TrainableDetector):
         require_counts(width=width)
         if width % HEADS:
             raise ConfigError(f"model.width is {width}. Choose a multiple of {HEADS}.")
-        if tuning not in TUNINGS:
-            raise ConfigError(f"model.tuning is {tuning!r}. Choose from {TUNINGS}.")
-        if scoring not in SCORINGS:
-            raise ConfigError(f"model.scoring is {scoring!r}. Choose from {SCORINGS}.")
+        require_choice("tuning", tuning, TUNINGS)
+        require_choice("scoring", scoring, SCORINGS)
         if weights is not None and not str(weights).strip():
             raise ConfigError("model.weights is empty. Give a file, or null to train from scratch.")
         if tuning == "prompt" and weights is None:
             raise ConfigError("model.tuning=prompt freezes the network, so it needs model.weights.")
-        if layout.length > LONGEST:
+        if layout.length > MAX_SAMPLES:
             raise ConfigError(
-                f"UniTS takes at most {LONGEST:,} samples, and these windows have "
+                f"UniTS takes at most {MAX_SAMPLES:,} samples, and these windows have "
                 f"{layout.length:,}. Lower view.seconds or view.rate_hz."
             )
         if scoring == "forecast":
@@ -121,6 +134,7 @@ class Units(TrainableDetector):
             self.network.requires_grad_(False).tokens.requires_grad_(True)
 
     def prepare(self, training: Batches) -> None:
+        """Load the pre-trained weights, if any, and record their origin for the report."""
         origin = "random, trained from scratch"
         if self.weights is not None:
             tuned = "tokens tuned" if self.tuning == "prompt" else "all tuned"
@@ -145,7 +159,11 @@ class Units(TrainableDetector):
         return (error * hidden).mean() / self.hidden.float().mean()
 
     def passes(self, signal: Tensor) -> tuple[Tensor, Tensor]:
-        """Each distinct pass's output, and how many times each of its samples counts."""
+        """Run the network once for each distinct mask.
+
+        Returns the outputs (passes, batch, channels, time), and how many times each of their
+        samples counts in the score, broadcastable to that shape.
+        """
         if self.hidden is None:
             return self.network(signal)[None], torch.ones_like(signal[None, :1])
         patterns, repeats = self.hidden.unique(dim=0, return_counts=True)
@@ -169,7 +187,10 @@ class Units(TrainableDetector):
 
 
 class UnitsPretraining(Units):
-    """Masked reconstruction by both heads. Its checkpoint is another run's `model.weights`."""
+    """Pre-trains UniTS by masked reconstruction with both of its heads.
+
+    It has the settings of `Units` but `scoring`. Its checkpoint is another run's `model.weights`.
+    """
 
     pretraining = True
 
@@ -182,7 +203,7 @@ class UnitsPretraining(Units):
             )
 
     def corrupt(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        """The windows, cropped in training, and which of their samples are hidden."""
+        """Return the windows, randomly cropped in training, and a mask: True where hidden."""
         signal, patches = batch.signal, math.ceil(self.layout.length / PATCH)
         if self.training:
             patches = max(math.ceil(patches * (1 + float(torch.rand(()))) / 2), 2)

@@ -22,15 +22,12 @@ EXPECTED = "Give a published UniTS .pth file, or the model.ckpt of a UniTS run."
 
 
 def load_weights(network: UnitsNetwork, source: str) -> str:
-    """Fill everything but the tokens from a file, run folder or URL, and say what was loaded."""
+    """Load all weights but the tokens from a file, run folder or URL, and describe the source."""
     path = _locate(source)
     stored = _backbone(_read(path))
     wanted = {key: value for key, value in network.state_dict().items() if not _is_token(key)}
-    stored = {
-        key: value
-        for key, value in stored.items()
-        if key in wanted or not key.startswith(OPTIONAL_PARTS)
-    }
+    unused = {key for key in stored if key.startswith(OPTIONAL_PARTS) and key not in wanted}
+    stored = {key: value for key, value in stored.items() if key not in unused}
     if problem := _mismatch(stored, wanted):
         raise ConfigError(f"model.weights: {source} {problem}")
     network.load_state_dict(network.state_dict() | stored)
@@ -68,13 +65,10 @@ def _read(path: Path) -> dict[str, Any]:
 
 def _backbone(state: dict[str, Any]) -> dict[str, Any]:
     state = {str(key).removeprefix("module."): value for key, value in state.items()}
-    if f"network.{EMBEDDING}" in state:  # a detector, which also has a normaliser and a memory
-        state = {
-            key.removeprefix("network."): value
-            for key, value in state.items()
-            if key.startswith("network.")
-        }
-    return {key: value for key, value in state.items() if not _is_token(key)}
+    # A detector's checkpoint has the network under a prefix, beside a normaliser and a memory.
+    prefix = "network." if f"network.{EMBEDDING}" in state else ""
+    keys = [key.removeprefix(prefix) for key in state if key.startswith(prefix)]
+    return {key: state[prefix + key] for key in keys if not _is_token(key)}
 
 
 def _is_token(key: str) -> bool:
@@ -82,6 +76,7 @@ def _is_token(key: str) -> bool:
 
 
 def _mismatch(stored: dict[str, Any], wanted: dict[str, Tensor]) -> str | None:
+    """Say why the stored tensors do not fit the network, or return None if they do."""
     if not isinstance(embedding := stored.get(EMBEDDING), Tensor) or embedding.ndim != 2:
         return f"holds no UniTS weights. {EXPECTED}"
     if (width := len(embedding)) != len(wanted[EMBEDDING]):

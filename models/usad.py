@@ -1,4 +1,4 @@
-"""USAD (Audibert et al. 2020): two autoencoders with one encoder, set against each other.
+"""USAD (Audibert et al. 2020): two autoencoders that share an encoder, trained adversarially.
 
 The second learns to reconstruct real windows and to fail on the first one's output, while the
 first learns to fool it. Passing a window through both then magnifies small departures.
@@ -25,6 +25,8 @@ from .layers.sizes import require_counts
 
 
 class UsadNetwork(nn.Module):
+    """Reconstructs (batch, channels, time) through a shared dense encoder and decoder 0 or 1."""
+
     def __init__(self, size: int, width: int, latent: int) -> None:
         super().__init__()
         widths = [size, width, max(width // 2, 1), latent]
@@ -36,6 +38,18 @@ class UsadNetwork(nn.Module):
 
 
 class Usad(AdversarialDetector):
+    """Scores a window by its errors after the first autoencoder, and after both in turn.
+
+    Args:
+        width: Units of the first hidden layer. The second has half as many.
+        latent: Size of the code.
+        alpha: Weight of the first autoencoder's error in the score, from 0 to 1. The error after
+            both has the rest.
+        max_opposition: Cap on the adversarial term's weight. 1 is no cap, as in the paper.
+    """
+
+    training_settings = ("max_opposition",)
+
     def __init__(
         self,
         layout: Layout,
@@ -48,7 +62,7 @@ class Usad(AdversarialDetector):
     ) -> None:
         super().__init__(layout, **common)
         require_counts(width=width, latent=latent)
-        self.alpha = alpha  # the weight of the first autoencoder's own error in the score
+        self.alpha = alpha
         self.max_opposition = max_opposition
         self.network = UsadNetwork(layout.channel_count * layout.length, width, latent)
 
@@ -61,14 +75,17 @@ class Usad(AdversarialDetector):
 
     @property
     def opposition(self) -> float:
+        """The weight of the adversarial term in this epoch."""
         return min(1 - 1 / (self.current_epoch + 1), self.max_opposition)
 
     def first_loss(self, signal: Tensor) -> Tensor:
+        """Return the first autoencoder's loss: reconstruct, and keep the error after both low."""
         first = self.network(signal, 0)
         both = self.network(first, 1)
         return mse_loss(first, signal).lerp(mse_loss(both, signal), self.opposition)
 
     def second_loss(self, signal: Tensor) -> Tensor:
+        """Return the second autoencoder's loss: reconstruct, and raise the error after both."""
         second = self.network(signal, 1)
         both = self.network(self.network(signal, 0), 1)
         return mse_loss(second, signal).lerp(-mse_loss(both, signal), self.opposition)

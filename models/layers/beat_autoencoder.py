@@ -10,7 +10,10 @@ DECODER = ((15, 8, 1), (30, 8, 2), (40, 10, 1), (50, 10, 3), (80, 15, 1))
 
 
 class BeatAutoencoder(nn.Sequential):
-    """Maps (batch, 1, length) to the same shape. `length` is a multiple of 32."""
+    """Reconstructs heartbeats of shape (batch, 1, length). `length` is a multiple of 32.
+
+    `width` multiplies the numbers of filters.
+    """
 
     def __init__(self, length: int, width: float = 1.0) -> None:
         layers: list[nn.Module] = []

@@ -10,13 +10,23 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ...errors import ConfigError
+from .perceptron import perceptron
 from .s4 import S4Stack, recomputed
 from .sizes import require_counts
 from .tokens import to_channel_tokens
 
+# The settings of `TimeThenGraph` that change no score, as its detectors name them.
+GRAPH_TRAINING_SETTINGS = tuple(
+    f"dependency.{name}"
+    for name in ("smoothness", "sparsity", "connectivity", "dropout", "checkpointing")
+)
+
 
 def neighbour_graph(nodes: Tensor, neighbours: int) -> Tensor:
-    """Each node's largest cosine similarities, its own included: (..., nodes, nodes), symmetric."""
+    """Build the k-nearest-neighbour graph of (..., nodes, features), by cosine similarity.
+
+    Returns symmetric weights (..., nodes, nodes). A node counts as one of its own `neighbours`.
+    """
     unit = functional.normalize(nodes, dim=-1)
     similarity = unit @ unit.mT
     # Ties are all kept, so that the graph does not depend on the order of the channels.
@@ -27,7 +37,11 @@ def neighbour_graph(nodes: Tensor, neighbours: int) -> Tensor:
 
 
 def regularisers(nodes: Tensor, adjacency: Tensor) -> dict[str, Tensor]:
-    """Equation 10's terms, averaged over graphs. Smoothness uses the normalised Laplacian."""
+    """Return the three graph penalties of equation 10, each averaged over the graphs.
+
+    `nodes` is (graphs, nodes, width) and `adjacency` is (graphs, nodes, nodes). Smoothness uses
+    the normalised Laplacian.
+    """
     count, width = nodes.shape[-2:]
     degree = adjacency.sum(-1, keepdim=True).clamp(min=1e-6)
     scaled = nodes * degree.rsqrt()
@@ -40,7 +54,10 @@ def regularisers(nodes: Tensor, adjacency: Tensor) -> dict[str, Tensor]:
 
 
 class GraphLearner(nn.Module):
-    """Self-attention between nodes, blended with their nearest neighbours, then pruned."""
+    """Learns an adjacency (..., nodes, nodes) from node features (..., nodes, width).
+
+    It blends self-attention with the nearest-neighbour graph, and prunes the weak edges.
+    """
 
     def __init__(self, width: int, neighbours: int, neighbour_weight: float, prune: float) -> None:
         super().__init__()
@@ -51,36 +68,24 @@ class GraphLearner(nn.Module):
     def forward(self, nodes: Tensor) -> Tensor:
         logits = self.query(nodes) @ self.key(nodes).mT / math.sqrt(nodes.shape[-1])
         attention = logits.softmax(-1)
-        adjacency = torch.lerp(
-            (attention + attention.mT) / 2,
-            neighbour_graph(nodes, self.neighbours),
-            self.neighbour_weight,
-        )
+        nearest = neighbour_graph(nodes, self.neighbours)
+        adjacency = torch.lerp((attention + attention.mT) / 2, nearest, self.neighbour_weight)
         return adjacency * (adjacency > self.prune)
 
 
 class GraphLayers(nn.Module):
-    """GIN layers on (graphs, nodes, time, width), each time step on its interval's graph."""
+    """Applies GIN layers to (graphs, nodes, time, width), with one adjacency for all time steps."""
 
     def __init__(self, width: int, layers: int, dropout: float = 0.0) -> None:
         from torch_geometric.nn import DenseGINConv
 
         super().__init__()
-        # Time is folded into the features while neighbours are summed: one product for each graph.
-        self.layers = nn.ModuleList(
-            DenseGINConv(
-                nn.Sequential(
-                    nn.Unflatten(-1, (-1, width)),
-                    nn.Linear(width, width),
-                    nn.ReLU(),
-                    nn.Linear(width, width),
-                    nn.LeakyReLU(),
-                    nn.Dropout(dropout),
-                ),
-                train_eps=True,
-            )
-            for _ in range(layers)
-        )
+        self.layers = nn.ModuleList()
+        for _ in range(layers):
+            mlp = [*perceptron([width, width, width]), nn.LeakyReLU(), nn.Dropout(dropout)]
+            # Time is folded into the features while neighbours are summed: one product a graph.
+            unfold_time = nn.Unflatten(-1, (-1, width))
+            self.layers.append(DenseGINConv(nn.Sequential(unfold_time, *mlp), train_eps=True))
 
     def forward(self, hidden: Tensor, adjacency: Tensor) -> Tensor:
         for layer in self.layers:
@@ -89,9 +94,29 @@ class GraphLayers(nn.Module):
 
 
 class TimeThenGraph(nn.Module):
-    """A shared S4 stack along each channel, then GIN layers across channels.
+    """Encodes a window by a shared S4 stack along each channel, then GIN layers across channels.
 
     This is GraphS4mer's encoder (Tang et al. 2023) and the body of TSAD-C's dependency module.
+
+    Args:
+        width: Features of each token.
+        layers: S4 layers.
+        graph_layers: GIN layers. 0 leaves the graph out.
+        patch: Samples in one token.
+        state_size: Size of each S4 state; even.
+        kernel: `dplr` (S4) or `diagonal` (S4D).
+        bidirectional: Let S4 read later samples too.
+        interval: Samples for each graph, rounded up to whole patches.
+        neighbours: k of the nearest-neighbour graph, counting the channel itself.
+        neighbour_weight: That graph's weight in the adjacency. Self-attention has the rest.
+        prune: Edges no heavier than this are dropped.
+        smoothness: Loss weight of differences between joined channels.
+        sparsity: Loss weight of the squared edge weights.
+        connectivity: Loss weight of the negative log-degree.
+        dropout: Dropout probability in the S4 and GIN layers.
+        channel_embedding: Add a learned vector to each channel's tokens, to tell channels apart.
+        checkpointing: Recompute activations in the backward pass, to save memory.
+        masked: Take the mask `observed` in `forward`, and see no other sample.
     """
 
     def __init__(
@@ -100,12 +125,12 @@ class TimeThenGraph(nn.Module):
         *,
         width: int = 16,
         layers: int = 2,
-        graph_layers: int = 1,  # 0 leaves the graph out
+        graph_layers: int = 1,
         patch: int = 10,
         state_size: int = 16,
         kernel: str = "dplr",
         bidirectional: bool = False,
-        interval: int = 250,  # samples for each graph, rounded up to whole patches
+        interval: int = 250,
         neighbours: int = 3,
         neighbour_weight: float = 0.6,
         prune: float = 0.1,
@@ -144,9 +169,10 @@ class TimeThenGraph(nn.Module):
     def forward(
         self, signal: Tensor, observed: Tensor | None = None
     ) -> tuple[Tensor, Tensor | None, Tensor]:
-        """Features (batch, channels, tokens, width), each window's mean graph, and the graph loss.
+        """Map (batch, channels, time) to features (batch, channels, tokens, width).
 
-        A `masked` network takes `observed`, and sees no other sample.
+        Also returns each window's mean graph (batch, channels, channels), or None without graph
+        layers, and the weighted graph loss.
         """
         count = len(signal)
         parts = [signal] if observed is None else [signal * observed, (~observed).to(signal)]
@@ -172,7 +198,10 @@ class TimeThenGraph(nn.Module):
 
 
 class Reconstructor(nn.Module):
-    """TSAD-C's dependency module: the encoder above, and a linear layer back to samples."""
+    """TSAD-C's dependency module: `TimeThenGraph`, and a linear layer back to samples.
+
+    Returns the reconstruction (batch, channels, time), with the encoder's graph and graph loss.
+    """
 
     def __init__(self, encoder: TimeThenGraph) -> None:
         super().__init__()

@@ -11,15 +11,19 @@ import torch
 from torch import Tensor, nn
 
 from ...errors import ConfigError
+from .perceptron import perceptron
 from .s4 import S4Layer, recomputed
-from .sizes import require_counts
+from .sizes import require_choice, require_counts
 from .tokens import from_tokens, to_tokens
 
 PREDICTIONS = ("noise", "velocity", "signal")
 
 
 class ResidualBlock(nn.Module):
-    """One S4 layer after the diffusion step is added, and one after the condition."""
+    """A gated block of `NoiseNetwork`, on (batch, tokens, width).
+
+    One S4 layer follows the addition of the diffusion step, and one that of the condition.
+    """
 
     def __init__(
         self, width: int, step_width: int, condition_width: int, state_size: int, kernel: str
@@ -38,7 +42,20 @@ class ResidualBlock(nn.Module):
 
 
 class NoiseNetwork(nn.Module):
-    """ε_θ, in the design of SSSD-S4 (Alcaraz and Strodthoff 2022)."""
+    """The denoising network ε_θ, in the design of SSSD-S4 (Alcaraz and Strodthoff 2022).
+
+    Maps noisy windows (batch, channels, time), their diffusion steps (batch,) and a condition
+    (batch, 2 · channels, time) to (batch, channels, time).
+
+    Args:
+        width: Features of each token.
+        blocks: Number of residual blocks.
+        step_width: Size of the diffusion step's embedding.
+        patch: Samples in one token.
+        state_size: Size of each S4 state; even.
+        kernel: `dplr` (S4) or `diagonal` (S4D).
+        checkpointing: Recompute activations in the backward pass, to save memory.
+    """
 
     def __init__(
         self,
@@ -60,12 +77,8 @@ class NoiseNetwork(nn.Module):
         self.frequency_count = max(step_width // 2, 2)
         values = channel_count * patch
         self.lift = nn.Sequential(nn.Linear(values, width), nn.ReLU())
-        self.embed_step = nn.Sequential(
-            nn.Linear(2 * self.frequency_count, step_width),
-            nn.SiLU(),
-            nn.Linear(step_width, step_width),
-            nn.SiLU(),
-        )
+        step_widths = [2 * self.frequency_count, step_width, step_width]
+        self.embed_step = perceptron(step_widths, nn.SiLU).append(nn.SiLU())
         self.blocks = nn.ModuleList(
             ResidualBlock(width, step_width, 2 * values, state_size, kernel) for _ in range(blocks)
         )
@@ -94,7 +107,7 @@ class NoiseNetwork(nn.Module):
 
 
 class Decontaminator(nn.Module):
-    """Fills the samples where `observed` is False, and leaves the others as they are.
+    """A diffusion model that fills in (batch, channels, time) where `observed` is False.
 
     `prediction` is what the network puts out. `noise` is the paper's. `velocity` (Salimans and Ho
     2022) has the same loss, but the noise need not pass through a network that is narrower than
@@ -106,8 +119,7 @@ class Decontaminator(nn.Module):
 
     def __init__(self, network: nn.Module, steps: int, last_beta: float, prediction: str) -> None:
         super().__init__()
-        if prediction not in PREDICTIONS:
-            raise ConfigError(f"model.prediction is {prediction!r}. Choose from {PREDICTIONS}.")
+        require_choice("prediction", prediction, PREDICTIONS)
         if not 0 < last_beta < 1:
             raise ConfigError(f"model.last_beta is {last_beta}. Use a value between 0 and 1.")
         self.network, self.prediction = network, prediction
@@ -115,7 +127,7 @@ class Decontaminator(nn.Module):
         self.register_buffer("kept", (1 - betas).cumprod(0).float(), persistent=False)  # ᾱ
 
     def estimate(self, noisy: Tensor, step: Tensor, signal: Tensor, observed: Tensor) -> Tensor:
-        """Equation 7: the clean signal, in one step."""
+        """Estimate the clean signal in one step (equation 7). Observed samples stay as they are."""
         condition = torch.cat([signal * observed, observed.to(signal)], 1)
         output = self.network(torch.where(observed, signal, noisy), step, condition)
         kept = self.kept[step, None, None]
@@ -128,7 +140,10 @@ class Decontaminator(nn.Module):
     def forward(
         self, signal: Tensor, observed: Tensor, step: Tensor, noise: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """The one-step estimate, and each window's loss on its masked samples (equation 6)."""
+        """Add noise at `step` (batch,), and return the one-step estimate and the loss (batch,).
+
+        The loss is that of equation 6, on the masked samples.
+        """
         kept = self.kept[step, None, None]
         noisy = kept.sqrt() * signal + (1 - kept).sqrt() * noise
         estimate = self.estimate(noisy, step, signal, observed)
@@ -140,7 +155,10 @@ class Decontaminator(nn.Module):
     def sample(
         self, signal: Tensor, observed: Tensor, steps: int, noise: Callable[[int], Tensor]
     ) -> Tensor:
-        """Equations 2 and 3, over `steps` evenly spaced steps; `noise(key)` gives each draw."""
+        """Fill in the masked samples by reverse diffusion (equations 2 and 3).
+
+        It takes `steps` evenly spaced steps. `noise(key)` gives normal noise shaped like `signal`.
+        """
         visited = torch.linspace(len(self.kept) - 1, 0, steps).round().long().tolist()
         path = NoisePath(((1 - self.kept) / self.kept).tolist(), noise)
         noisy = path.start
@@ -160,7 +178,7 @@ class Decontaminator(nn.Module):
 
 
 class NoisePath:
-    """The noise of a reverse chain, read from one Brownian path whatever the stride.
+    """Supplies the noise of reverse diffusion from one Brownian path, whatever the stride.
 
     A strided chain thus approximates the very sample that the full chain would give. The path's
     time is the noise-to-signal ratio, and bisection finds any point of it from a few draws.
@@ -172,11 +190,14 @@ class NoisePath:
         self.start = self.noise(len(times))
 
     def between(self, step: int, following: int) -> Tensor:
-        """Standard normal, and independent of the start and of every other stride."""
+        """Return the noise for the stride from `step` down to `following`.
+
+        It is standard normal, and independent of the start and of every other stride.
+        """
         late, early = step + 1, following + 1
         share = self.times[early] / self.times[late]
-        surprise = self._at(early) - share * self._at(late)
-        return surprise / math.sqrt(self.times[early] * (1 - share))
+        innovation = self._at(early) - share * self._at(late)
+        return innovation / math.sqrt(self.times[early] * (1 - share))
 
     def _at(self, point: int) -> Tensor:
         low, high = 0, len(self.times) - 1
@@ -195,5 +216,5 @@ class NoisePath:
 
 
 def masked_mean(values: Tensor, chosen: Tensor) -> Tensor:
-    """Each window's mean over its chosen samples, or 0 where there are none."""
+    """Average (batch, channels, time) where `chosen` is True: (batch,), 0 if nothing is chosen."""
     return (values * chosen).sum((1, 2)) / chosen.sum((1, 2)).clamp(min=1)

@@ -13,7 +13,7 @@ from .memory import Memory
 
 
 class Forest(Memory):
-    """Maps (windows, features) to the mean, over the trees, of the value of the leaf reached."""
+    """Evaluates stored trees: maps (windows, features) to the mean leaf value, (windows,)."""
 
     def store(self, trees: Sequence[Any], node_values: Sequence[np.ndarray]) -> None:
         """Keep fitted `tree_` objects, each with a value for every one of its nodes."""

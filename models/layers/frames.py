@@ -15,9 +15,10 @@ from .tokens import from_tokens, to_tokens
 
 @dataclass(frozen=True)
 class Frames:
-    """Cuts a window into at most `max_steps` frames of consecutive samples, losing none.
+    """Reshapes a window into at most `max_steps` frames of consecutive samples, losing none.
 
-    A step is one sample of every channel, unless the window is longer than `max_steps`.
+    A frame is one step of a sequence model. It holds one sample of every channel, or several if
+    the window is longer than `max_steps`.
     """
 
     layout: Layout
@@ -30,31 +31,36 @@ class Frames:
 
     @property
     def steps(self) -> int:
+        """The number of frames in a window."""
         return math.ceil(self.layout.length / self.samples)
 
     @property
     def features(self) -> int:
+        """The values in a frame, over all channels."""
         return self.layout.channel_count * self.samples
 
     def split(self, signal: Tensor) -> Tensor:
-        """(batch, channels, time) to (batch, steps, features). The first sample fills any lack."""
-        lack = signal[..., :1].expand(-1, -1, self.steps * self.samples - signal.shape[2])
-        return to_tokens(torch.cat([lack, signal], 2), self.samples)
+        """Map (batch, channels, time) to (batch, steps, features); the first sample pads it."""
+        padding = signal[..., :1].expand(-1, -1, self.steps * self.samples - signal.shape[2])
+        return to_tokens(torch.cat([padding, signal], 2), self.samples)
 
     def join(self, frames: Tensor, missing: float = 0.0) -> Tensor:
-        """The inverse of `split`. Given only the last steps, it puts `missing` in the others."""
-        lack = (0, 0, self.steps - frames.shape[1], 0)
-        frames = torch.nn.functional.pad(frames, lack, value=missing)
+        """Invert `split`. Given only the last steps, it puts `missing` in the earlier ones."""
+        padding = (0, 0, self.steps - frames.shape[1], 0)
+        frames = torch.nn.functional.pad(frames, padding, value=missing)
         signal = from_tokens(frames, self.samples, self.steps * self.samples)
         return signal[..., -self.layout.length :]
 
     def by_channel(self, frames: Tensor) -> Tensor:
-        """(..., features) to (..., channels, samples)."""
+        """Reshape (..., features) to (..., channels, samples)."""
         return frames.unflatten(-1, (-1, self.samples))
 
 
 def stretches(frames: Tensor, steps: int, pick_one: bool = False) -> Tensor:
-    """Every run of `steps` frames, or one at random: (batch, runs, steps, features)."""
+    """Return every run of `steps` consecutive frames: (batch, runs, steps, features).
+
+    With `pick_one`, each window gives a single run, chosen at random.
+    """
     runs = frames.unfold(1, steps, 1).mT
     if not pick_one:
         return runs
@@ -63,7 +69,7 @@ def stretches(frames: Tensor, steps: int, pick_one: bool = False) -> Tensor:
 
 
 def require_past(layout: Layout, model: str) -> None:
-    """Refuse windows that leave a forecaster nothing to forecast from."""
+    """Raise `ConfigError` if the windows have one sample, and so nothing to forecast from."""
     if layout.length < 2:
         raise ConfigError(
             f"{model} predicts the later part of a window from the earlier, and these windows "

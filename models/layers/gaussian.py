@@ -11,26 +11,30 @@ from .perceptron import perceptron
 
 
 class Gaussian(NamedTuple):
+    """Independent normal distributions, given by means and standard deviations."""
+
     mean: Tensor
     deviation: Tensor
 
     def draw(self, noise: Tensor) -> Tensor:
+        """Turn standard normal noise into a sample, by the reparameterisation trick."""
         return self.mean + self.deviation * noise
 
     def standardise(self, values: Tensor) -> Tensor:
+        """Return the z-score of each value."""
         return (values - self.mean) / self.deviation
 
     def surprise(self, values: Tensor) -> Tensor:
-        """The negative log-density of each value."""
+        """Return the negative log-density of each value."""
         return (self.standardise(values).square() + math.log(math.tau)) / 2 + self.deviation.log()
 
     def divergence(self) -> Tensor:
-        """The Kullback-Leibler divergence of each element from the standard normal."""
+        """Return the Kullback-Leibler divergence of each element from the standard normal."""
         return (self.mean.square() + self.deviation.square() - 1) / 2 - self.deviation.log()
 
 
 class GaussianHead(nn.Module):
-    """A perceptron that gives a mean and a deviation for each of `widths[-1]` values."""
+    """A perceptron from (..., widths[0]) to a `Gaussian` of shape (..., widths[-1])."""
 
     def __init__(self, *widths: int) -> None:
         super().__init__()

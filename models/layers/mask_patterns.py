@@ -7,7 +7,10 @@ from torch import Tensor
 
 
 def repeated(observed: Tensor, period: int | None) -> Tensor:
-    """The mask squeezed into `period` samples and repeated: the same share, in shorter gaps."""
+    """Squeeze a mask (..., time) into `period` samples, and repeat it to its full length.
+
+    It then hides the same fraction, in shorter gaps. A `period` of None leaves it as it is.
+    """
     length = observed.shape[-1]
     if period is None or period >= length:
         return observed
@@ -17,9 +20,10 @@ def repeated(observed: Tensor, period: int | None) -> Tensor:
 
 
 def covering(observed: Tensor, count: int, period: int | None = None) -> list[Tensor]:
-    """`repeated(observed)` and, for a count above 1, others so that each sample is hidden once.
+    """Return `count` masks like `observed` that, for a count above 1, hide each sample once.
 
-    The others share out what the first leaves: in blocks if it hides a block, or else scattered.
+    The first is `repeated(observed, period)`. The others share out what it leaves: in blocks if
+    it hides a block, or else scattered.
     """
     observed = repeated(observed, period)
     if count == 1:

@@ -7,17 +7,17 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor, nn
 
-from ...errors import ConfigError
+from .sizes import require_choice
 
 METHODS = ("standard", "minmax", "centred", "window", "window_minmax", "none")
 
 
 class Normaliser(nn.Module):
-    """Scales each channel.
+    """Centres and scales each channel of (batch, channels, time).
 
-    `standard` and `minmax` use the training set's figures. `centred` removes each window's own
+    `standard` and `minmax` use the training set's statistics. `centred` removes each window's own
     mean and divides by the training deviation of what is left. `window` and `window_minmax` use
-    each window's own figures.
+    each window's own statistics.
     """
 
     centre: Tensor
@@ -25,21 +25,20 @@ class Normaliser(nn.Module):
 
     def __init__(self, method: str, channel_count: int) -> None:
         super().__init__()
-        if method not in METHODS:
-            raise ConfigError(f"model.normalisation is {method!r}. Choose from {METHODS}.")
+        require_choice("normalisation", method, METHODS)
         self.method = method
         self.register_buffer("centre", torch.zeros(channel_count, 1))
         self.register_buffer("scale", torch.ones(channel_count, 1))
 
     def fit(self, signals: Iterable[Tensor]) -> None:
-        """One pass that keeps a few numbers for each window, so the data need not fit in memory."""
+        """Compute the training statistics in one pass, so the data need not fit in memory."""
         if self.method not in ("standard", "minmax", "centred"):
             return
-        figures = [
+        statistics = [
             torch.stack([signal.mean(2), signal.var(2, correction=0), *signal.aminmax(dim=2)])
             for signal in signals
         ]
-        means, variances, lows, highs = torch.cat(figures, dim=1).double()
+        means, variances, lows, highs = torch.cat(statistics, dim=1).double()
         if self.method == "minmax":
             centre, scale = lows.amin(0), highs.amax(0) - lows.amin(0)
         elif self.method == "centred":
@@ -47,22 +46,22 @@ class Normaliser(nn.Module):
         else:
             centre, scale = means.mean(0), (variances.mean(0) + means.var(0, correction=0)).sqrt()
         self.centre.copy_(centre[:, None])
-        self.scale.copy_(_usable(scale, lows.abs().amax(0))[:, None])
+        self.scale.copy_(_safe_scale(scale, lows.abs().amax(0))[:, None])
 
     def forward(self, signal: Tensor) -> Tensor:
         if self.method == "none":
             return signal
         if self.method == "window_minmax":
             low, high = signal.aminmax(dim=2, keepdim=True)
-            return (signal - low) / _usable(high - low, low)
+            return (signal - low) / _safe_scale(high - low, low)
         if self.method == "window":
             deviation, mean = torch.std_mean(signal, dim=2, correction=0, keepdim=True)
-            return (signal - mean) / _usable(deviation, mean)
+            return (signal - mean) / _safe_scale(deviation, mean)
         if self.method == "centred":
             return (signal - signal.mean(2, keepdim=True)) / self.scale
         return (signal - self.centre) / self.scale
 
 
-def _usable(scale: Tensor, level: Tensor) -> Tensor:
-    """A flat channel has only rounding error for a spread, and is left unscaled."""
+def _safe_scale(scale: Tensor, level: Tensor) -> Tensor:
+    """Replace the scale by 1 for a flat channel, whose spread is only rounding error."""
     return torch.where(scale > 1e-6 * level.abs(), scale, 1.0)

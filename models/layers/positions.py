@@ -1,4 +1,4 @@
-"""The transformer's table of positions."""
+"""Sinusoidal position encodings for transformers."""
 
 from __future__ import annotations
 
@@ -7,6 +7,6 @@ from torch import Tensor
 
 
 def sinusoids(count: int, width: int) -> Tensor:
-    """(count, width): sines on even features and cosines on odd ones, with base 10,000."""
+    """Return (count, width): sines on even features and cosines on odd ones, with base 10,000."""
     angles = torch.arange(count)[:, None] * 10_000 ** -(torch.arange(0, width, 2) / width)
     return torch.stack([angles.sin(), angles.cos()], dim=2).flatten(1)[:, :width]

@@ -1,4 +1,4 @@
-"""Random forests, and choosing features by a forest's ranking inside the training windows."""
+"""Random forests, and feature selection by a forest's importances on the training windows."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ RANKING_FOREST = {"n_estimators": 120, "max_depth": 5, "min_samples_leaf": 2}
 
 
 class VotingTrees(Forest):
-    """Maps finite (windows, features) to the probability of class 1."""
+    """A random forest: maps finite (windows, features) to the probability of class 1."""
 
     def grow(self, values: np.ndarray, labels: np.ndarray, seed: int, **options: Any) -> Any:
         """Fit scikit-learn's random forest to both classes, keep its trees, and return it."""
@@ -33,7 +33,7 @@ class VotingTrees(Forest):
 
 
 class TopFeatures(nn.Module):
-    """Forests on the best features by Gini importance.
+    """Selects the best features by Gini importance, and scores with a forest grown on them.
 
     `top` is their number, or `auto`: a forest for each number, of which the one with the highest
     AUROC on the training windows gives the score. Ties go to fewer features.
@@ -60,34 +60,36 @@ class TopFeatures(nn.Module):
         seed: int,
         grow: Callable[[Any, np.ndarray], np.ndarray],
     ) -> None:
-        """`grow` fits a forest to some columns of `values`, and returns a score for each row."""
+        """Rank the columns of `values` (windows, features), and fit a forest for each count.
+
+        `grow(forest, columns)` fits one forest, and returns a score for each training window.
+        """
         from sklearn.metrics import roc_auc_score
 
         importance = VotingTrees().grow(values, labels, seed, **RANKING_FOREST).feature_importances_
         order = np.argsort(-importance, kind="stable")
-        merits = [
+        aurocs = [
             roc_auc_score(labels, grow(forest, values[:, order[:count]]))
             for forest, count in zip(self.forests, self.counts, strict=True)
         ]
-        self.memory["order"], self.memory["chosen"] = order, int(np.argmax(merits))
+        self.memory["order"], self.memory["chosen"] = order, int(np.argmax(aurocs))
 
     def forward(self, values: Tensor) -> Scores:
-        """The chosen forest's scores and, if there are several, those of each."""
+        """Score (windows, features) by the chosen forest. Of several, each is a variant."""
         ranked = values[:, self.memory["order"]]
         scores = [forest(ranked) for forest in self.forests]
         swept = {f"features={n}": score for n, score in zip(self.counts, scores, strict=True)}
         return Scores(scores[int(self.memory["chosen"])], variants=swept if len(swept) > 1 else {})
 
     def notes(self) -> dict[str, str]:
+        """Return the number of features used and their ranking, for the report."""
         if "order" not in self.memory:
             return {}
-        return {
-            "features used": str(self.counts[int(self.memory["chosen"])]),
-            "features by importance": ", ".join(
-                self.names[i] for i in self.memory["order"].tolist()
-            ),
-        }
+        count = self.counts[int(self.memory["chosen"])]
+        ranked = ", ".join(self.names[index] for index in self.memory["order"].tolist())
+        return {"features used": str(count), "features by importance": ranked}
 
 
 def forest_scores(forest: Forest | TopFeatures, values: Tensor) -> Scores:
+    """Score (windows, features) with either kind of forest."""
     return forest(values) if isinstance(forest, TopFeatures) else Scores(forest(values))

@@ -1,4 +1,4 @@
-"""Scores of any scale, as ranks among calibration scores."""
+"""Rank normalisation, which puts the scores of different detectors on one scale."""
 
 from __future__ import annotations
 
@@ -13,13 +13,14 @@ KNOTS = 512
 
 
 class NormalRanks(Memory):
-    """Maps a score to the standard normal value with the same rank.
+    """Maps scores (batch,) to the standard normal values of their ranks among calibration scores.
 
     Beyond the calibration scores the value keeps rising, as a logarithm, so that the most
     anomalous windows keep their order and no one scale can swamp the others.
     """
 
     def fit(self, scores: np.ndarray) -> None:
+        """Store at most `KNOTS` of the finite calibration scores, each with its normal value."""
         scores = scores[np.isfinite(scores)].astype(np.float32)
         values, counts = np.unique(scores, return_counts=True)
         ranks = (counts.cumsum() - (counts - 1) / 2) / (len(scores) + 1)

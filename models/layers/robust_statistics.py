@@ -9,7 +9,7 @@ _MAD_TO_DEVIATION = 1 / special.ndtri(0.75)
 
 
 def centre_and_scale(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's median and scaled median absolute deviation, ignoring NaN.
+    """Return each column's median and scaled median absolute deviation, ignoring NaN.
 
     Where over half of a column is one value, the mean absolute deviation stands in. A constant
     column gets a small scale, so that any change in it stands out. An empty one gets NaN.
@@ -29,7 +29,7 @@ def centre_and_scale(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def concentrated_whitening(
     rows: np.ndarray, kept_share: float, shrinkage: float = 0.1
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A regularised minimum covariance determinant fit to standardised rows (Boudt et al. 2020).
+    """Fit a regularised minimum covariance determinant to standardised rows (Boudt et al. 2020).
 
     It starts from the rows nearest to zero, then refits on the `kept_share` nearest to the last
     fit. Returns the mean, a whitening matrix, and each row's distance from the fit *without that

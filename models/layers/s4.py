@@ -21,12 +21,16 @@ from torch.nn import functional
 from torch.utils.checkpoint import checkpoint
 
 from ...errors import ConfigError
+from .sizes import require_choice
 
 KERNELS = ("dplr", "diagonal")
 
 
 def hippo(state_size: int) -> tuple[Tensor, Tensor, Tensor]:
-    """HiPPO-LegS in the eigenbasis of its normal part: the frequencies, P and B."""
+    """Return the frequencies, P and B of HiPPO-LegS, in the eigenbasis of its normal part.
+
+    Their shapes are (state / 2,), (state,) and (state,).
+    """
     root = (2 * torch.arange(state_size, dtype=torch.float64) + 1).sqrt()
     outer = torch.outer(root, root) / 2
     frequencies, vectors = torch.linalg.eigh(-1j * (outer.triu(1) - outer.tril(-1)))
@@ -37,12 +41,11 @@ def hippo(state_size: int) -> tuple[Tensor, Tensor, Tensor]:
 
 
 class StateSpace(nn.Module):
-    """The impulse responses C Ā^l B̄ of `width` systems, under the bilinear discretisation."""
+    """Computes the convolution kernels C Ā^l B̄ of `width` bilinearly discretised systems."""
 
     def __init__(self, width: int, state_size: int, directions: int, kernel: str) -> None:
         super().__init__()
-        if kernel not in KERNELS:
-            raise ConfigError(f"model.kernel is {kernel!r}. Choose from {KERNELS}.")
+        require_choice("kernel", kernel, KERNELS)
         if state_size < 2 or state_size % 2:
             raise ConfigError(f"model.state_size is {state_size}. Use an even number from 2 up.")
         frequencies, low_rank, inputs = hippo(state_size)
@@ -54,7 +57,7 @@ class StateSpace(nn.Module):
         self.output = nn.Parameter(torch.randn(width, directions, state_size))
 
     def matrix(self) -> Tensor:
-        """A, (width, state, state). Its symmetric part is negative, so it is always stable."""
+        """Return A, (width, state, state). Its symmetric part is negative, so it is stable."""
         damping, turn = torch.diag_embed(-self.log_damping.exp()), torch.diag_embed(self.frequency)
         normal = torch.cat([torch.cat([damping, -turn], 2), torch.cat([turn, damping], 2)], 1)
         if self.low_rank is None:
@@ -62,7 +65,10 @@ class StateSpace(nn.Module):
         return normal - self.low_rank[:, :, None] * self.low_rank[:, None, :]
 
     def forward(self, length: int) -> Tensor:
-        """(width, directions, length). Tap i·m + j is (C Ā^(i·m)) (Ā^j B̄), with m near √length."""
+        """Return the kernels, (width, directions, length).
+
+        Tap i·m + j is (C Ā^(i·m)) (Ā^j B̄), with m near √length.
+        """
         doublings = max(length - 1, 1).bit_length()
         factors = self._diagonal if self.low_rank is None else self._dense
         rows, columns = factors(doublings - doublings // 2, doublings // 2)
@@ -104,7 +110,7 @@ class StateSpace(nn.Module):
 
 
 class S4(nn.Module):
-    """The linear part of an S4 layer, on (batch, time, width).
+    """Convolves each feature of (batch, time, width) with its state-space kernel, by FFT.
 
     While scoring (evaluation mode, no gradients) the kernel is computed once and kept.
     """
@@ -113,17 +119,18 @@ class S4(nn.Module):
         super().__init__()
         self.system = StateSpace(width, state_size, 1 + bidirectional, kernel)
         self.skip = nn.Parameter(torch.randn(width, 1))
-        self._kept: dict[tuple[Any, ...], Tensor] = {}
+        self._cache: dict[tuple[Any, ...], Tensor] = {}
 
     def train(self, mode: bool = True) -> Self:
-        self._kept.clear()
+        self._cache.clear()
         return super().train(mode)
 
     def _load_from_state_dict(self, *arguments: Any) -> None:
-        self._kept.clear()
+        self._cache.clear()
         super()._load_from_state_dict(*arguments)
 
     def spectrum(self, length: int, size: int) -> Tensor:
+        """Return the `size`-point real FFT of the kernel, plus D: (width, size // 2 + 1)."""
         taps = self.system(length)
         kernel = functional.pad(taps[:, 0], (0, size - length))
         if taps.shape[1] == 2:  # the second system reads the future, from the next sample on
@@ -136,18 +143,18 @@ class S4(nn.Module):
         with torch.autocast(hidden.device.type, enabled=False):
             key = (length, self.skip.device, self.skip.dtype)
             if self.training or torch.is_grad_enabled():
-                self._kept.clear()
+                self._cache.clear()
                 spectrum = self.spectrum(length, size)
-            elif key in self._kept:
-                spectrum = self._kept[key]
+            elif key in self._cache:
+                spectrum = self._cache[key]
             else:
-                spectrum = self._kept[key] = self.spectrum(length, size)
+                spectrum = self._cache[key] = self.spectrum(length, size)
             product = torch.fft.rfft(hidden.mT.to(self.skip.dtype), size) * spectrum
             return torch.fft.irfft(product, size)[..., :length].mT.contiguous()
 
 
 class S4Layer(nn.Module):
-    """S4, GELU and a mix of the features, with a residual path and a norm after it."""
+    """S4, GELU and a linear layer on (batch, time, width), then a residual sum and a layer norm."""
 
     def __init__(
         self, width: int, state_size: int, bidirectional: bool, kernel: str, dropout: float = 0.0
@@ -166,7 +173,10 @@ class S4Layer(nn.Module):
 
 
 class S4Stack(nn.Module):
-    """Maps (batch, time, inputs) to (batch, time, width)."""
+    """A linear projection and S4 layers, from (batch, time, inputs) to (batch, time, width).
+
+    `forward` adds its `offset` after the projection.
+    """
 
     def __init__(
         self,
@@ -201,7 +211,7 @@ def recomputed(checkpointing: bool, module: nn.Module, *inputs: Tensor) -> Any:
 
 
 def state_space_parameters(network: nn.Module) -> Iterator[nn.Parameter]:
-    """A, B and the step sizes of every S4 layer, which take no weight decay."""
+    """Yield A, B and the step sizes of every S4 layer, which take no weight decay."""
     for module in network.modules():
         if isinstance(module, StateSpace):
             yield from (value for name, value in module.named_parameters() if name != "output")

@@ -1,4 +1,4 @@
-"""LSTM and S4 stacks behind one call, so that baselines differ in nothing else."""
+"""LSTM stacks, and one call for an LSTM or S4, so that baselines differ in nothing else."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from .sizes import require_counts
 
 
 class LstmStack(nn.Module):
+    """An LSTM from (batch, time, inputs) to (batch, time, width), or 2 · width if bidirectional."""
+
     def __init__(self, inputs: int, width: int, layers: int = 1, **options: Any) -> None:
         super().__init__()
         self.lstm = nn.LSTM(inputs, width, layers, batch_first=True, **options)
@@ -23,8 +25,16 @@ class LstmStack(nn.Module):
             return self.lstm(sequence.to(next(self.parameters()).dtype))[0]
 
 
+def stepwise_lstm(
+    inputs: int, width: int, outputs: int, layers: int = 1, dropout: float = 0.0
+) -> nn.Module:
+    """Build a causal LSTM and linear head: (batch, steps, inputs) to (batch, steps, outputs)."""
+    lstm = LstmStack(inputs, width, layers, dropout=dropout)
+    return nn.Sequential(lstm, nn.Linear(width, outputs))
+
+
 def sequence_network(cell: str, inputs: int, width: int, layers: int) -> nn.Module:
-    """A causal network from (batch, time, inputs) to (batch, time, width)."""
+    """Build a causal `lstm` or `s4` network from (batch, time, inputs) to (batch, time, width)."""
     require_counts(width=width, layers=layers)
     if cell == "lstm":
         return LstmStack(inputs, width, layers)

@@ -13,11 +13,15 @@ MEMORY_BYTES = 1 << 30  # for the training windows held at once
 
 
 def windows_in_memory(layout: Layout) -> int:
+    """Return how many float32 windows fit in `MEMORY_BYTES`."""
     return MEMORY_BYTES // (4 * layout.channel_count * layout.length)
 
 
 def table_of(batch: Batch, memory: Memory, *, fit: bool = False) -> Tensor:
-    """The features, or else the flattened window, with the training median for what is missing."""
+    """Return (windows, features): the batch's features or, without any, its flattened windows.
+
+    NaN is replaced by the column's training median, which `fit=True` stores in `memory`.
+    """
     values = batch.signal.flatten(1) if batch.features is None else batch.features
     if fit:
         memory["median"] = values.nanmedian(dim=0).values.nan_to_num()

@@ -8,15 +8,16 @@ from torch.nn import functional
 
 
 def to_tokens(signal: Tensor, patch: int) -> Tensor:
-    """(batch, channels, time) to (batch, tokens, channels · patch); zeros fill the last token."""
+    """Map (batch, channels, time) to (batch, tokens, channels · patch), padded with zeros."""
     padded = functional.pad(signal, (0, -signal.shape[-1] % patch))
     return rearrange(padded, "b c (t p) -> b t (c p)", p=patch)
 
 
 def from_tokens(tokens: Tensor, patch: int, length: int) -> Tensor:
+    """Invert `to_tokens`, giving (batch, channels, length)."""
     return rearrange(tokens, "b t (c p) -> b c (t p)", p=patch)[..., :length]
 
 
 def to_channel_tokens(signal: Tensor, patch: int) -> Tensor:
-    """One sequence for each channel: (batch · channels, tokens, patch)."""
+    """Map (batch, channels, time) to a sequence per channel: (batch · channels, tokens, patch)."""
     return to_tokens(signal.flatten(0, 1)[:, None], patch)

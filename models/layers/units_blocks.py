@@ -18,7 +18,10 @@ HEADS = 8
 
 
 class DynamicLinear(nn.Module):
-    """An affine map between any two token counts: its stored matrix is resized like an image."""
+    """An affine map along the token axis, between any two token counts.
+
+    Its stored matrix is resized like an image. Maps (..., tokens, width) to (..., count, width).
+    """
 
     def __init__(self, inputs: int, outputs: int, leading: int = PROMPTS) -> None:
         super().__init__()
@@ -30,6 +33,7 @@ class DynamicLinear(nn.Module):
         return matrix @ tokens + bias
 
     def resized(self, inputs: int, outputs: int) -> tuple[Tensor, Tensor]:
+        """Return the interpolated matrix (outputs, inputs) and bias (outputs, 1)."""
         first = _resize(self.weights[:, : self.leading], outputs, self.leading)
         rest = _resize(self.weights[:, self.leading :], outputs, inputs - self.leading)
         return torch.cat([first, rest], dim=1), _resize(self.bias[:, None], outputs, 1)
@@ -40,7 +44,7 @@ def _resize(matrix: Tensor, rows: int, columns: int) -> Tensor:
 
 
 class Gate(nn.Module):
-    """Scales each token by a sigmoid of itself."""
+    """Multiplies each token by a learned sigmoid gate that is computed from that token."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -51,7 +55,7 @@ class Gate(nn.Module):
 
 
 def attend(query: Tensor, key: Tensor, value: Tensor) -> Tensor:
-    """Multi-head attention along each channel's tokens."""
+    """Apply multi-head attention along the tokens of (batch, channels, tokens, width)."""
     query_heads, key_heads, value_heads = (
         rearrange(part, "b c s (h d) -> (b c) h s d", h=HEADS) for part in (query, key, value)
     )
@@ -82,6 +86,8 @@ class Attention(nn.Module):
 
 
 class AttentionLayer(nn.Module):
+    """Layer norm, attention and a gate, with a residual connection. Keeps the tokens' shape."""
+
     def __init__(self, width: int, dropout: float, across_channels: bool) -> None:
         super().__init__()
         self.attention_name = "attn_var" if across_channels else "attn_seq"
@@ -115,9 +121,8 @@ class DynamicMlp(nn.Module):
         prompt_matrix, prompt_bias = self.prompt_fc.resized(count, PROMPTS)
         patch_matrix, patch_bias = self.seq_fc.resized(count, patches)
         # A class token, if there is one, passes unmixed.
-        matrix = torch.block_diag(
-            torch.cat([prompt_matrix, patch_matrix]), torch.eye(extra).to(patch_matrix)
-        )
+        unmixed = torch.eye(extra).to(patch_matrix)
+        matrix = torch.block_diag(torch.cat([prompt_matrix, patch_matrix]), unmixed)
         bias = torch.cat([prompt_bias, patch_bias, patch_bias.new_zeros(extra, 1)])
         mixed = matrix.expand(*mixed.shape[:2], -1, -1) @ mixed + bias
         hidden = self.dropout(functional.gelu(torch.cat([mixed, kept], dim=-1)))
@@ -125,6 +130,8 @@ class DynamicMlp(nn.Module):
 
 
 class MlpLayer(nn.Module):
+    """Layer norm, the given MLP and a gate, with a residual connection. Keeps the tokens' shape."""
+
     def __init__(self, width: int, mlp: nn.Module) -> None:
         super().__init__()
         self.norm2 = nn.LayerNorm(width)
@@ -136,6 +143,11 @@ class MlpLayer(nn.Module):
 
 
 class Block(nn.Module):
+    """One UniTS block: attention along the tokens, attention across channels, and a dynamic MLP.
+
+    `patches` is the number of patch tokens, which follow the prompts.
+    """
+
     def __init__(self, width: int, dropout: float) -> None:
         super().__init__()
         self.seq_att_block = AttentionLayer(width, dropout, across_channels=False)
@@ -147,6 +159,7 @@ class Block(nn.Module):
 
 
 def plain_mlp(width: int, hidden: int, dropout: float) -> nn.Sequential:
+    """Build a two-layer GELU MLP that keeps the shape (..., width)."""
     return nn.Sequential(
         OrderedDict(
             fc1=nn.Linear(width, hidden),
@@ -159,7 +172,7 @@ def plain_mlp(width: int, hidden: int, dropout: float) -> nn.Sequential:
 
 
 class SignalHead(nn.Module):
-    """Turns `leading` tokens and the patch tokens that follow them into samples."""
+    """Decodes `leading` tokens and the patch tokens after them to (batch, channels, samples)."""
 
     def __init__(self, width: int, dropout: float, leading: int) -> None:
         super().__init__()
@@ -176,7 +189,7 @@ class SignalHead(nn.Module):
 
 
 class ClassHead(nn.Module):
-    """Sums up each channel in its last token, the class token."""
+    """Summarises each channel in its last token, the class token: (batch, channels, 1, width)."""
 
     def __init__(self, width: int, dropout: float) -> None:
         super().__init__()

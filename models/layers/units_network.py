@@ -11,7 +11,7 @@ from .units_blocks import PATCH, PROMPTS, Block, ClassHead, DynamicLinear, Signa
 
 BLOCKS = 3
 POSITIONS = 5000
-LONGEST = POSITIONS * PATCH
+MAX_SAMPLES = POSITIONS * PATCH
 
 
 class UnitsNetwork(nn.Module):
@@ -52,13 +52,13 @@ class UnitsNetwork(nn.Module):
             self.pretrain_head = SignalHead(width, dropout, leading=1)
 
     def forward(self, signal: Tensor, hidden: Tensor | None = None) -> Tensor:
-        """`hidden` is like `signal`. Nothing about the samples that it marks reaches the output."""
+        """Reconstruct `signal`. No sample where the mask `hidden` is True reaches the output."""
         mean, deviation = self.statistics(signal, hidden)
         tokens = self.encode((signal - mean) / deviation, hidden)
         return self.forecast_head(tokens)[..., : signal.shape[2]] * deviation + mean
 
     def pretraining_outputs(self, signal: Tensor, hidden: Tensor) -> tuple[Tensor, Tensor]:
-        """Two reconstructions: one led by the prompts, and one by the class token."""
+        """Return two reconstructions: one decoded with the prompts, one with the class token."""
         mean, deviation = self.statistics(signal, None)
         tokens = self.encode((signal - mean) / deviation, hidden)
         summarised = torch.cat([self.cls_head(tokens), tokens[:, :, PROMPTS:-1].detach()], dim=2)
@@ -69,7 +69,10 @@ class UnitsNetwork(nn.Module):
         return first, second
 
     def statistics(self, signal: Tensor, hidden: Tensor | None) -> tuple[Tensor, Tensor]:
-        """The mean and deviation of each channel's visible samples; 0 and 1 where it has none."""
+        """Return the mean and deviation of each channel's visible samples.
+
+        They are 0 and 1 for a channel with none, and under `keep_level`.
+        """
         if self.keep_level:
             return signal.new_zeros(()), signal.new_ones(())
         visible = torch.ones_like(signal) if hidden is None else (~hidden).to(signal)
@@ -80,6 +83,10 @@ class UnitsNetwork(nn.Module):
         return mean, torch.where(count > 0, (variance + 1e-5).sqrt(), 1.0)
 
     def encode(self, signal: Tensor, hidden: Tensor | None) -> Tensor:
+        """Map normalised (batch, channels, time) to tokens (batch, channels, tokens, width).
+
+        The prompts come first, then the patches and, in pre-training, the class token.
+        """
         if hidden is not None:
             signal = signal.masked_fill(hidden, 0.0)
         patches = self.dropout(self.patch_embeddings["value_embedding"](_patches(signal, 0.0)))
