@@ -1,4 +1,4 @@
-"""What a channel's name says: its unit, its type, and the lead or electrode."""
+"""Infer a channel's unit, type, and lead or electrode from its name."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _TYPE_WORDS = {
     "scg": "scg",
 }
 _TYPES = {word: kind for kind, words in _TYPE_WORDS.items() for word in words.split()}
-_WHOLE_NAMES = {"ax": "acc", "ay": "acc", "az": "acc", "art": "bp", "sc": "eda"}
+_EXACT_NAMES = {"ax": "acc", "ay": "acc", "az": "acc", "art": "bp", "sc": "eda"}
 # "ECG_Rate" and "EDA quality" are about a signal, and are not that signal.
 _DERIVED = {"quality", "peaks", "onsets", "offsets", "phase", "status", "rate", "rr", "ibi"}
 _BRACKETS = str.maketrans("（）［］", "()[]")
@@ -35,7 +35,10 @@ _SAME_SITE |= {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8", "a1": "m1", "a2":
 
 
 def split_unit(label: str) -> tuple[str, str]:
-    """("ECG", "mV") from "ECG (mV)", "ECG [mV]", "ECG/mV", "ECG in mV" or "ecg_mv"."""
+    """Split a label into name and unit, which is "" if the label has none.
+
+    "ECG (mV)", "ECG [mV]", "ECG/mV" and "ECG in mV" give ("ECG", "mV"); "ecg_mv" is split too.
+    """
     label = " ".join(label.translate(_BRACKETS).split()).strip("'\"")
     if found := re.fullmatch(r"(.+?) ?(?:\[(.*)\]|\((.*)\))", label):
         if found[2] is not None or is_unit(found[3]):
@@ -50,13 +53,19 @@ def split_unit(label: str) -> tuple[str, str]:
 
 
 def words(name: str) -> list[str]:
+    """Split a name into its lower-case runs of letters and digits."""
     return re.findall(r"[^\W_]+", name.casefold())
+
+
+def name_key(name: str) -> str:
+    """Return a name without its case, spaces and punctuation, for comparing names."""
+    return "".join(words(name))
 
 
 def _type_and_rest(name: str) -> tuple[str, list[str]]:
     name = re.sub(r"\([^()]*Hz\)", "", name)  # AcqKnowledge adds the filter's band
     parts = [part for part in words(name) if part not in _FILLERS]
-    if kind := _TYPES.get("".join(parts)) or _WHOLE_NAMES.get("".join(parts)):
+    if kind := _TYPES.get("".join(parts)) or _EXACT_NAMES.get("".join(parts)):
         return kind, [parts[0][-1]] if kind == "acc" and parts[0][-1] in "xyz" else []
     if _DERIVED.intersection(parts):
         return "other", parts
@@ -64,9 +73,8 @@ def _type_and_rest(name: str) -> tuple[str, list[str]]:
         stem = part if part in _TYPES else part.rstrip("0123456789")
         if stem in _TYPES:
             rest = [*parts[:index], part[len(stem) :], *parts[index + 1 :]]
-            return _TYPES[stem], [
-                item for item in rest if item and _TYPES.get(item) != _TYPES[stem]
-            ]
+            kind = _TYPES[stem]
+            return kind, [item for item in rest if item and _TYPES.get(item) != kind]
     if len(parts) == 1 and (_LEAD.fullmatch(parts[0]) or parts[0] == "v"):
         return "ecg", parts
     if parts and len(parts) <= 3 and _ELECTRODE.fullmatch(parts[0]):
@@ -76,7 +84,7 @@ def _type_and_rest(name: str) -> tuple[str, list[str]]:
 
 @lru_cache(maxsize=4096)
 def channel_type(name: str, unit: str = "") -> str:
-    """ecg, ppg, eda, emg, eeg, eog, resp, hr, temp, acc, spo2, bp, scg or other."""
+    """Infer the type: ecg, ppg, eda, emg, eeg, eog, resp, hr, temp, acc, spo2, bp, scg or other."""
     kind = _type_and_rest(name)[0]
     measured = quantity(standard_unit(unit))
     if kind == "other" and measured == "conductance":
@@ -88,18 +96,20 @@ def channel_type(name: str, unit: str = "") -> str:
 
 @lru_cache(maxsize=4096)
 def site(name: str) -> str:
-    """The lead, electrode or muscle, in one spelling: "ii" for "MLII", and "" for "EKG"."""
+    """Return the lead, electrode or muscle in one spelling: "ii" for "MLII", and "" for "EKG"."""
     return "-".join(_SAME_SITE.get(part, part) for part in _type_and_rest(name)[1])
 
 
 def is_lead(name: str) -> bool:
+    """Return whether a name denotes an ECG lead, such as II or V1."""
     return bool(_LEAD.fullmatch(site(name))) or site(name) == "v"
 
 
 def placeholder(index: int) -> str:
-    """The name of a column that its file leaves unnamed."""
+    """Return the name for an unnamed column: "column_1" for index 0."""
     return f"column_{index + 1}"
 
 
 def is_placeholder(name: str) -> bool:
+    """Return whether a name was made by `placeholder`."""
     return bool(re.fullmatch(r"column_\d+", name))

@@ -9,6 +9,8 @@ import numpy as np
 
 
 class Mixture(NamedTuple):
+    """The windows that `contaminate` keeps, with counts of anomalies kept and normals dropped."""
+
     keep: np.ndarray  # positions, ascending
     anomalous: int
     normal_dropped: int
@@ -32,6 +34,6 @@ def contaminate(labels: np.ndarray, eligible: np.ndarray, share: float, seed: in
 
 
 def commonest_kinds(kinds: np.ndarray, count: int) -> list[str]:
-    """The `count` most frequent kinds: those that can best keep up a given contamination."""
+    """Return the `count` most frequent kinds, which can best supply a given contamination."""
     frequency = Counter(kinds)
     return sorted(frequency, key=lambda kind: (-frequency[kind], kind))[:count]

@@ -43,7 +43,7 @@ class DownloadError(PhysioadError):
 
 
 def download(url: str, *, sha256: str | None = None, max_bytes: int = MAX_FILE_BYTES) -> Path:
-    """The cached copy of `url`, fetched first if there is none."""
+    """Return the path of the cached copy of `url`, downloading it first if there is none."""
     import requests
     from filelock import FileLock
 
@@ -77,7 +77,7 @@ def physionet_root(
     expected: str,
     patterns: Sequence[str] = ("*",),
 ) -> Path:
-    """The folder of an open PhysioNet project such as "mitdb/1.0.0", fetched first if asked.
+    """Return the folder of an open PhysioNet project such as "mitdb/1.0.0", fetched if asked.
 
     `expected` describes the folder for error messages. `patterns` are globs that choose among the
     project's files. With no `root`, a download goes to the cache.
@@ -88,19 +88,19 @@ def physionet_root(
         return existing_root(root, f"{expected.rstrip('.')}, or fetch it with data.download=true.")
     folder = Path(str(root)).expanduser() if root else cache_folder() / "downloads" / project
     finished = folder / f".downloaded-{digest([project, sorted(patterns)], 8)}"
-    if not _whole(finished):
+    if not _is_complete(finished):
         from filelock import FileLock
 
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
             with FileLock(folder / ".download.lock"):
-                if not _whole(finished):
+                if not _is_complete(finished):
                     write_text(finished, "\n".join(_fetch_project(project, folder, patterns)))
     return folder
 
 
-def _whole(finished: Path) -> bool:
-    """Whether a project was fetched and still has its files: clusters purge scratch disks."""
+def _is_complete(finished: Path) -> bool:
+    """Return whether a project was fetched and still has its files: clusters purge scratch."""
     return finished.exists() and all(
         (finished.parent / name).exists() for name in finished.read_text("utf-8").splitlines()
     )
@@ -141,7 +141,7 @@ def _fetch_project(project: str, folder: Path, patterns: Sequence[str]) -> list[
 
 
 def _checksums(url: str, folder: Path) -> dict[str, str]:
-    """A project's files with their SHA-256 sums."""
+    """Download a project's list of files, as {name: SHA-256 sum}."""
     import requests
 
     path = folder / ".checksums"
@@ -163,7 +163,7 @@ def _checksums(url: str, folder: Path) -> dict[str, str]:
 def _fetch(
     session: Session, url: str, path: Path, sha256: str | None, max_bytes: int, advance: Advance
 ) -> None:
-    """Bring `url` to `path`, which appears only once it is whole and checked."""
+    """Download `url`, with retries, to `path`, which appears only once complete and checked."""
     import requests
 
     part = path.with_name(f".{path.name}.part")
@@ -193,7 +193,7 @@ def _fetch(
 def _append(
     session: Session, url: str, part: Path, checked: bool, max_bytes: int, advance: Advance
 ) -> None:
-    """One request for what `part` still lacks."""
+    """Make one request for the bytes that the file `part` still lacks, and append them."""
     import requests
 
     version_file = _version_file(part)
@@ -237,7 +237,7 @@ def _append(
 
 
 def _version(response: Response) -> str:
-    """What tells this version of a file from another. If-Range takes no weak ETag."""
+    """Return the If-Range value for this response: its strong ETag, or else Last-Modified."""
     tag = response.headers.get("ETag", "")
     return tag if tag.startswith('"') else response.headers.get("Last-Modified", "")
 
@@ -254,7 +254,7 @@ def _matches(path: Path, sha256: str | None) -> bool:
 
 
 def _check_existing(path: Path, sha256: str | None) -> None:
-    """A file that differs may hold the user's own work, so it is never replaced."""
+    """Refuse a file that fails its checksum. It may be the user's work, so it is not replaced."""
     if not _matches(path, sha256):
         raise DownloadError(
             f"{path} differs from the published file. Move or delete it, then repeat the command."

@@ -17,7 +17,10 @@ STRATEGIES = ("randm", "randbm", "bom")
 def draw_masks(
     strategy: str, share: float, seeds: np.ndarray, channel_count: int, length: int, draw: int = 0
 ) -> np.ndarray:
-    """Masks of shape (windows, channels, time). Each depends on its seed and `draw` alone."""
+    """Draw boolean masks (windows, channels, time) that hide `share` of each channel.
+
+    There is one seed for each window, and a window's mask depends on its seed and `draw` alone.
+    """
     shape = (len(seeds), channel_count, length)
     hidden = min(max(round(share * length), 1), length - 1)
     if hidden == 0:
@@ -31,7 +34,7 @@ def draw_masks(
 
 
 def _random_bits(seeds: np.ndarray, draw: int, count: int) -> np.ndarray:
-    """SplitMix64 streams, one for each seed: a whole batch at once, with no generator objects."""
+    """Return `count` SplitMix64 numbers for each seed, for the entire batch at once."""
     starts = _mix(np.asarray(seeds).astype(np.uint64) + np.uint64(draw << 32))
     steps = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     return _mix(starts[:, None] + steps)

@@ -1,4 +1,4 @@
-"""One recording's way into the cache: read, cut, label, and write the windows to a file."""
+"""Prepare one recording for the cache: read it, cut and label its windows, and write them."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ from .views.cutting import cut_interval, last_moment_s
 
 
 class Prepared(NamedTuple):
+    """The result of preparing one recording, apart from the signals that were written."""
+
     columns: dict[str, np.ndarray]  # of the windows' table, and `context`; empty without windows
     tallies: dict[str, int]
     kept_s: float = 0.0
@@ -25,7 +27,7 @@ class Prepared(NamedTuple):
 
 
 def bind_view(view: View, sources: Sequence[Source], strict: bool) -> View:
-    """Settle the view's open settings on the first recording that suits it."""
+    """Return `view` with its channels, units and rate set from the first usable recording."""
     problems = []
     for source in sources:
         try:
@@ -44,7 +46,10 @@ def bind_view(view: View, sources: Sequence[Source], strict: bool) -> View:
 
 
 def prepare_source(source: Source, path: Path, view: View) -> Prepared:
-    """Write the windows' signals to `path` as they are cut, so that no recording is too long."""
+    """Cut and label a recording. A DataError is returned as `problem` instead of being raised.
+
+    Signals go to `path` as raw float32 while they are cut, so they need not fit in memory.
+    """
     try:
         with path.open("wb") as file, _caught_warnings() as warnings:
             return _prepare(source, view, file)._replace(warnings=warnings)
@@ -92,7 +97,7 @@ def _prepare(source: Source, view: View, file: BinaryIO) -> Prepared:
 
 @contextmanager
 def _caught_warnings() -> Iterator[list[str]]:
-    """What readers log is kept with the cache entry, so that every later run reports it too."""
+    """Collect the readers' warnings, to be cached so that every later run reports them too."""
     messages: list[str] = []
 
     class Catcher(logging.Handler):

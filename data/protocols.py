@@ -1,4 +1,8 @@
-"""Who is in training, validation and test. No protocol looks at a label."""
+"""Protocols, which split the windows into training, validation and test without any label.
+
+Each takes the windows' table, with a row for each window, and returns a list of folds.
+`validation_share` is a share of what remains after the test set is taken out.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from ..files import safe_name
 
 
 class Fold(NamedTuple):
-    """Positions in the windows' table, in ascending order."""
+    """One split of the windows, as ascending row positions in the windows' table."""
 
     name: str  # also the name of its folder
     training: np.ndarray
@@ -62,7 +66,7 @@ def loso(table: pd.DataFrame, validation_share: float = 0.2, seed: int = 0) -> l
 def kfold(
     table: pd.DataFrame, folds: int = 5, validation_share: float = 0.2, seed: int = 0
 ) -> list[Fold]:
-    """Every subject is tested in exactly one of the folds."""
+    """Split the subjects into `folds` groups, and test each group in one fold."""
     _check_folds(folds)
     cohort = _Cohort(table, validation_share, seed)
     cohort.require(folds, f"protocol.folds={folds}")
@@ -77,25 +81,22 @@ def split(
     official: bool = True,
     seed: int = 0,
 ) -> list[Fold]:
-    """One split by subject: the data set's own if it has one, and otherwise a seeded one.
+    """Split once by subject: as the data set does if it has an `official` split, else by seed.
 
-    A subject whom an official split puts on two sides goes wholly to the later side.
+    A subject whom an official split puts in two sets goes entirely to the later set.
     """
     cohort = _Cohort(table, validation_share, seed)
     cohort.require(2, "protocol=split")
-    sides = {
-        side: set(table.subject[table.split == side]) if official else set()
-        for side in ("validation", "test")
-    }
-    if not sides["test"]:
+    test = set(table.subject[table.split == "test"]) if official else set()
+    if not test:
         _check_share("test_share", test_share)
         return [cohort.fold("split", cohort.order[: _part(test_share, len(cohort.order))])]
-    validation = sorted(sides["validation"] - sides["test"])
-    return [cohort.fold("official", sorted(sides["test"]), validation or None)]
+    validation = sorted(set(table.subject[table.split == "validation"]) - test)
+    return [cohort.fold("official", sorted(test), validation or None)]
 
 
 def full(table: pd.DataFrame, validation_share: float = 0.2, seed: int = 0) -> list[Fold]:
-    """No test set: the detector to deploy."""
+    """Return one fold with no test set, for training the detector to deploy."""
     return [_Cohort(table, validation_share, seed).fold("full", [])]
 
 
@@ -107,11 +108,11 @@ def within_subject(
     shuffle: bool = False,
     seed: int = 0,
 ) -> list[Fold]:
-    """Each subject by themselves: training first, then validation, then test.
+    """Split each subject's own windows in time order: training, validation, then test.
 
     With `folds`, the subject's time is cut into that many parts and each is tested in turn.
-    `shuffle` spreads every side evenly and at random over the time, which suits separate trials.
-    Either way, a window that shares time with test or validation is left out of the other sides.
+    `shuffle` spreads every set evenly and at random over the time, which suits separate trials.
+    Either way, a window that shares time with test or validation is left out of the other sets.
     """
     _check_share("test_share", test_share)
     _check_folds(2 if folds is None else folds)
@@ -144,7 +145,7 @@ def within_subject(
 
 
 def _dealt(rows: np.ndarray, piles: int, seed: int) -> np.ndarray:
-    """The rows pile by pile, where each run of neighbours gives one row to every pile.
+    """Deal each run of `piles` neighbouring rows at random, one to a pile; join the piles.
 
     Trials that are stored class by class thus come out balanced, with no label read.
     """
@@ -159,7 +160,7 @@ def _check_folds(folds: int) -> None:
 
 
 def _part(share: float, count: int) -> int:
-    """`share` of `count`: at least one if the share is not zero, but never all."""
+    """Return `share` of `count`: at least one if the share is not zero, but never all."""
     return max(min(max(round(share * count), share > 0), count - 1), 0)
 
 

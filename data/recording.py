@@ -1,4 +1,4 @@
-"""A recording: named channels, each with its own rate, and what is known about its time."""
+"""The types that every reader returns: `Recording`, `Channel` and `Interval`."""
 
 from __future__ import annotations
 
@@ -21,22 +21,41 @@ class Samples(Protocol):
 
 @dataclass(frozen=True)
 class Channel:
-    """One signal in physical units. Sample i is at i / rate_hz seconds, and gaps are NaN."""
+    """One evenly sampled signal.
+
+    Attributes:
+        name: The channel's name, such as "MLII" or "EDA".
+        samples: The values in `unit`, of shape (samples,), with NaN in gaps. Sample i is at
+            i / rate_hz seconds. They may lie on disk: `samples[first:last]` gives an array.
+        rate_hz: The sampling rate.
+        unit: The unit, such as "mV" or "µS". Empty where the file states none.
+        type: The kind of signal, by which views and features treat it: ecg, ppg, eda, emg, eeg,
+            eog, resp, hr, temp, acc, spo2, bp, scg or other.
+    """
 
     name: str
     samples: Samples
     rate_hz: float
-    unit: str = ""  # empty where the file states none
-    type: str = "other"  # ecg, ppg, eda, emg, eeg, eog, resp, hr, temp, acc, ... or other
+    unit: str = ""
+    type: str = "other"
 
     @property
     def duration_s(self) -> float:
+        """The signal's length in seconds, gaps included."""
         return len(self.samples) / self.rate_hz
 
 
 @dataclass(frozen=True)
 class Interval:
-    """A stretch of time with its label: 0 normal, 1 anomalous, or UNLABELLED."""
+    """A labelled span of time. The default is the entire recording, unlabelled.
+
+    Attributes:
+        start_s: The start, in seconds from the recording's first sample.
+        end_s: The end, on the same clock. Infinity means the recording's end. An event at one
+            moment, such as a beat, ends at its start.
+        label: 0 for normal, 1 for anomalous, or UNLABELLED (-1).
+        kind: The name of the condition, such as "rest" or "seizure".
+    """
 
     start_s: float = 0.0
     end_s: float = math.inf
@@ -46,11 +65,16 @@ class Interval:
 
 @dataclass(frozen=True)
 class Recording:
-    """Channels that start together.
+    """Signals that start at the same moment, each at its own rate, with their labels.
 
-    `intervals` is the time that is kept: every window lies inside one interval and takes its
-    label. `events` are marks inside that time, such as seizures or annotated beats; an anomalous
-    event makes each window that it overlaps anomalous.
+    Attributes:
+        name: The recording's name, for tables and messages.
+        channels: The signals.
+        subject: The person who was recorded, or "" if unknown.
+        intervals: The time that is kept. Every window lies inside one interval and takes its
+            label. With no intervals, the recording is left out of the study.
+        events: Marks inside that time, such as seizures or annotated beats. An anomalous event
+            makes each window that it overlaps anomalous.
     """
 
     name: str
@@ -61,4 +85,5 @@ class Recording:
 
     @property
     def duration_s(self) -> float:
+        """The length of the longest channel, in seconds."""
         return max((channel.duration_s for channel in self.channels), default=0.0)

@@ -12,7 +12,10 @@ from .recording import Samples
 
 
 class Lazy:
-    """`length` samples, of which `read(first, last)` gives a stretch as float64."""
+    """A 1-D signal that is read when sliced, by `read(first, last)`, which returns float64.
+
+    `length` is the number of samples, or a function that returns it for a signal that grows.
+    """
 
     def __init__(
         self, length: int | Callable[[], int], read: Callable[[int, int], np.ndarray]
@@ -32,8 +35,8 @@ class Lazy:
         return np.asarray(self[:], dtype=dtype)
 
 
-class Run(NamedTuple):
-    """`length` samples, from index `skip` of `samples`, that belong at index `start`."""
+class PlacedSamples(NamedTuple):
+    """A part of a longer signal: `samples[skip : skip + length]`, placed at index `start`."""
 
     start: int
     length: int
@@ -41,29 +44,34 @@ class Run(NamedTuple):
     skip: int = 0
 
 
-def joined(length: int, runs: Sequence[Run]) -> Lazy:
-    """Runs in time order, with NaN wherever there is none."""
-    starts = [run.start for run in runs]
+def joined(parts: Sequence[PlacedSamples], length: int | None = None) -> Lazy:
+    """Join parts, given in time order, into one signal with NaN between them.
+
+    The signal has `length` samples, or by default ends with the last part.
+    """
+    if length is None:
+        length = parts[-1].start + parts[-1].length if parts else 0
+    starts = [part.start for part in parts]
 
     def read(first: int, last: int) -> np.ndarray:
         values = np.full(last - first, np.nan)
-        for run in runs[max(bisect_right(starts, first) - 1, 0) : bisect_right(starts, last)]:
-            low, high = max(first, run.start), min(last, run.start + run.length)
+        for part in parts[max(bisect_right(starts, first) - 1, 0) : bisect_right(starts, last)]:
+            low, high = max(first, part.start), min(last, part.start + part.length)
             if low < high:
-                shift = run.skip - run.start
-                values[low - first : high - first] = run.samples[low + shift : high + shift]
+                shift = part.skip - part.start
+                values[low - first : high - first] = part.samples[low + shift : high + shift]
         return values
 
     return Lazy(length, read)
 
 
 def mapped(samples: Samples, convert: Callable[[np.ndarray], np.ndarray]) -> Lazy:
-    """Converted samples, which grow with their source if that is a live buffer."""
+    """Apply `convert` to samples lazily. The result grows with its source, if that is live."""
     return Lazy(samples.__len__, lambda first, last: convert(finite(samples[first:last])))
 
 
 def finite(values: Any) -> np.ndarray:
-    """A float64 copy in which infinities are gaps."""
+    """Return a float64 copy in which infinities are NaN."""
     with np.errstate(invalid="ignore", over="ignore"):
         result = np.array(values, dtype=np.float64)
     result[np.isinf(result)] = np.nan

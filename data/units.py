@@ -1,4 +1,4 @@
-"""Units as people spell them, and conversions between them."""
+"""Normalise the spelling of units, and convert between them."""
 
 from __future__ import annotations
 
@@ -59,16 +59,17 @@ _SPELLINGS = {
 
 
 def time_unit_of(text: str) -> str:
-    """A key of TIME_UNITS_S, or "" if `text` is no unit of time."""
+    """Return the key of TIME_UNITS_S that `text` spells, or "" if it is no unit of time."""
     return _TIMES.get(_folded(text), "")
 
 
 def is_unit(text: str) -> bool:
+    """Return whether `text` spells a known unit, or an arbitrary one such as "a.u." or ""."""
     return _folded(text) in _SPELLINGS or _folded(text) in _ARBITRARY or bool(time_unit_of(text))
 
 
 def standard_unit(text: str, channel_type: str = "") -> str:
-    """One spelling for each unit, and "" for arbitrary units."""
+    """Return a unit's standard spelling: "" if it is arbitrary, and unchanged if unknown."""
     folded = _folded(text)
     if folded in _ARBITRARY:
         return ""
@@ -79,11 +80,12 @@ def standard_unit(text: str, channel_type: str = "") -> str:
 
 
 def quantity(unit: str) -> str:
+    """Return what a standard unit measures, such as "voltage", or "" if it is unknown."""
     return _UNITS[unit][0] if unit in _UNITS else "time" if unit in TIME_UNITS_S else ""
 
 
 def conversion(source: str, target: str) -> Callable[[np.ndarray], np.ndarray] | None:
-    """The function from one standard unit to another, or None where there is none."""
+    """Return the function that converts between two standard units, or None if there is none."""
     kinds = quantity(source), quantity(target)
     if not all(kinds):
         return None

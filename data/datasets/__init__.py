@@ -1,1 +1,1 @@
-"""Known studies. Each module has `sources(root, ...)`, which finds and labels the files."""
+"""The data sets. Each module has `sources(root, ...)`, which lists a `Source` per recording."""

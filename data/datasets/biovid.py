@@ -34,7 +34,10 @@ def sources(
     signals: str = "raw",
     weak_responders: bool = True,
 ) -> list[Source]:
-    """The baseline trials, which are normal, and those of the pain `levels`."""
+    """List the baseline trials, which are normal, and those of the pain `levels` (1 to 4).
+
+    `signals` is "raw" or "filtered". `weak_responders=False` gives the usual 67 subjects.
+    """
     wanted = (0, *checked_levels(levels, highest=4))
     one_of("signals", signals, ("raw", "filtered"))
     index = _index(existing_root(root, EXPECTED))
@@ -55,6 +58,7 @@ def sources(
 
 
 def read_trial(path: Path, level: int) -> Recording:
+    """Read one trial's EDA, ECG and EMG. Level 0 is normal, and the others are anomalous."""
     recording = read_recording(path, rate_hz=RATE_HZ, time_unit="us", channels=list(COLUMNS))
     return replace(
         recording,

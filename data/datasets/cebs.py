@@ -17,16 +17,14 @@ PHASES = {"b": "before", "m": "music", "p": "after"}  # in the order of recordin
 
 
 def sources(root: str | None = None, download: bool = False) -> list[Source]:
+    """List each volunteer's records: before, during and after music."""
     patterns = ("[bmp]0??.hea", "[bmp]0??.dat")
     folder = physionet_root(root, download, "cebsdb/1.0.0", EXPECTED, patterns=patterns)
     named = by_stem(find_files(folder, ["[bmp]0[0-9][0-9].hea"], EXPECTED))
-    headers = sorted(named.values(), key=lambda path: (path.stem[1:], path.stem[0]))
-    return [
-        Source(header.stem, header.stem[1:], files_of(header), partial(_recording, header))
-        for header in headers
-    ]
+    paths = sorted(named.values(), key=lambda path: (path.stem[1:], path.stem[0]))
+    return [Source(path.stem, path.stem[1:], files_of(path), partial(read, path)) for path in paths]
 
 
-def _recording(header: Path) -> Recording:
+def read(header: Path) -> Recording:
     phase = Interval(label=0, kind=PHASES[header.stem[0]])
     return replace(read_recording(header), intervals=(phase,))

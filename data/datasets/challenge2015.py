@@ -22,15 +22,13 @@ VERDICTS = {"false alarm": 0, "true alarm": 1}
 
 
 def sources(root: str | None = None) -> list[Source]:
+    """List the training records. Each counts as one subject."""
     folder = existing_root(root, EXPECTED)
-    headers = by_stem(find_files(folder, ["[abftv][0-9][0-9][0-9][ls].hea"], EXPECTED)).values()
-    return [
-        Source(header.stem, header.stem, files_of(header), partial(_recording, header))
-        for header in headers
-    ]
+    paths = by_stem(find_files(folder, ["[abftv][0-9][0-9][0-9][ls].hea"], EXPECTED))
+    return [Source(name, name, files_of(path), partial(read, path)) for name, path in paths.items()]
 
 
-def _recording(header: Path) -> Recording:
+def read(header: Path) -> Recording:
     comments = [comment.strip().lower() for comment in read_header(header).comments]
     alarms = [Interval(CAUSE_S, ALARM_S, VERDICTS[c], c) for c in comments if c in VERDICTS]
     return replace(read_recording(header), events=tuple(alarms))

@@ -18,6 +18,7 @@ EXPECTED = "the Chapman-Shaoxing folder, which holds WFDBRecords/01/010/JS00001.
 
 
 def sources(root: str | Path | None, download: bool = False) -> list[Source]:
+    """List the records, which `snomed.label_codes` labels or leaves out when they are read."""
     folder = physionet_root(root, download, "ecg-arrhythmia/1.0.0", EXPECTED)
     headers = by_stem(find_files(folder, ["*.hea"], EXPECTED))
     return [

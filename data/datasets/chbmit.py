@@ -31,7 +31,7 @@ CASE_LENGTH = len("chb01")
 def sources(
     root: str | Path | None, download: bool = False, records: str | Sequence[str] = "chb"
 ) -> list[Source]:
-    """`records` says how the names begin, such as chb01 or chb01_03."""
+    """List the EDF files whose names start with one of `records`, such as chb01 or chb01_03."""
     starts = listed(records)
     chosen = [f"*/{start}*.edf{ending}" for start in starts for ending in ("", ".seizures")]
     chosen += [f"*/{start[:CASE_LENGTH]}*-summary.txt" for start in starts]
@@ -47,6 +47,7 @@ def sources(
 
 
 def read(path: Path, summary: Path) -> Recording:
+    """Read an EDF file without its dummy channels, with its seizures as events."""
     events = seizures(summary, path.name)
     # chb24's summary omits the files that have no seizure.
     if events is None and path.with_name(f"{path.name}.seizures").exists():
@@ -58,19 +59,16 @@ def read(path: Path, summary: Path) -> Recording:
 
 
 def seizures(summary: Path, file_name: str) -> tuple[Interval, ...] | None:
-    """The seizures that a summary gives for one file, or None if it does not list the file."""
+    """Return the seizures that a summary gives for a file, or None if it omits the file."""
     blocks = re.split(r"file\s+name\s*:", read_text(summary).lower())[1:]
     if not blocks:
         raise DataError(f"{summary} lists no files. Download it again.")
     block = next((block for block in blocks if block.split()[:1] == [file_name.lower()]), None)
     if block is None:
         return None
-    starts, ends = (
-        list(
-            map(float, re.findall(rf"seizure[\s\d]*{edge}\s+time\s*:\s*(\d+(?:\.\d+)?)\s*s", block))
-        )
-        for edge in ("start", "end")
-    )
+    time = r"seizure[\s\d]*{}\s+time\s*:\s*(\d+(?:\.\d+)?)\s*s"
+    starts = [float(text) for text in re.findall(time.format("start"), block)]
+    ends = [float(text) for text in re.findall(time.format("end"), block)]
     stated = re.search(r"number\s+of\s+seizures[^:]*:\s*(\d+)", block)
     found = tuple(Interval(*span, 1, "seizure") for span in zip(starts, ends, strict=False))
     counted = stated is not None and int(stated[1]) == len(starts) == len(ends)

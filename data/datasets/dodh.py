@@ -40,6 +40,7 @@ def sources(
     normal: Sequence[str] = ("N3",),
     anomalous: Sequence[str] = ("wake", "REM"),
 ) -> list[Source]:
+    """List the nights. Sleep stages that are neither `normal` nor `anomalous` are left out."""
     labels = sleep_labels(normal, anomalous)
     nights = by_stem(find_files(existing_root(root, EXPECTED), ["*.h5"], EXPECTED))
     return [

@@ -29,20 +29,18 @@ Clips = list[list[tuple[np.ndarray, float]]]  # for each subject, each clip's sa
 
 
 def sources(root: str | Path | None, signal: str = "ecg", max_valence: int = 1) -> list[Source]:
+    """List every subject's clips. `signal` is "ecg" or "eeg", and valence is rated 1 to 5."""
     one_of("signal", signal, ("ecg", "eeg"))
     check_max_valence(max_valence, TOP_RATING)
     folder = existing_root(root, EXPECTED)
     path, *_ = by_stem(find_files(folder, ["DREAMER.mat"], EXPECTED)).values()
-    return [
-        Source(
-            f"S{subject + 1:02}-clip{clip + 1:02}",
-            f"S{subject + 1:02}",
-            (path,),
-            partial(read, path, signal, subject, clip, max_valence),
-        )
-        for subject, count in enumerate(_clip_counts(path, signal))
-        for clip in range(count)
-    ]
+    found = []
+    for subject, count in enumerate(_clip_counts(path, signal)):
+        name = f"S{subject + 1:02}"
+        for clip in range(count):
+            reader = partial(read, path, signal, subject, clip, max_valence)
+            found.append(Source(f"{name}-clip{clip + 1:02}", name, (path,), reader))
+    return found
 
 
 def read(path: Path, signal: str, subject: int, clip: int, max_valence: int) -> Recording:
@@ -63,7 +61,7 @@ def _version(path: Path) -> str:
 
 
 def _clip_counts(path: Path, signal: str) -> list[int]:
-    """The file can only be read whole, so its contents are noted for runs with cached windows."""
+    """Return each subject's number of clips, cached because the file cannot be read in part."""
     note = cache_folder() / "contents" / f"{_version(path)}.json"
     if not note.exists():
         write_json(note, [len(clips) for clips in _load(path, _version(path), signal)[0]])
@@ -72,7 +70,7 @@ def _clip_counts(path: Path, signal: str) -> list[int]:
 
 @lru_cache(maxsize=1)
 def _load(path: Path, version: str, signal: str) -> tuple[Clips, float, list[str]]:
-    """One signal of every clip, its rate and the EEG's electrodes; read once in each process."""
+    """Load one signal of every clip, its rate and the EEG's electrodes, once in each process."""
     content, field = load_matlab(path), signal.upper()
     try:
         study = content["DREAMER"]
@@ -90,6 +88,6 @@ def _load(path: Path, version: str, signal: str) -> tuple[Clips, float, list[str
 
 
 def _cells(value: Any) -> list[Any]:
-    """A cell array's items. One of a single item is loaded as that item."""
+    """Return a cell array's items. A cell array of one item is loaded as that item."""
     is_cells = isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object)
     return list(value) if is_cells else [value]

@@ -11,9 +11,10 @@ from ...errors import ConfigError
 
 
 def find_files(root: Path, patterns: Sequence[str], expected: str) -> list[Path]:
-    """The files at any depth whose names match a glob, in any letter case. There must be one.
+    """Return the files under `root` whose names match a glob, in any letter case, sorted.
 
-    Linked folders are followed. Hidden files, such as the `._` twins that macOS adds, are not data.
+    Raises ConfigError if there is none. Linked folders are followed. Hidden files, such as the
+    `._` twins that macOS adds, are skipped.
     """
     paths, visited = [root] if root.is_file() else [], set()
     for folder, folders, names in os.walk(root, followlinks=True):
@@ -33,7 +34,7 @@ def find_files(root: Path, patterns: Sequence[str], expected: str) -> list[Path]
 
 
 def by_stem(paths: Iterable[Path]) -> dict[str, Path]:
-    """Files by name. Two copies of a record would be counted twice, so they are refused."""
+    """Return {stem: path}. Two copies of a record would be counted twice, so they are refused."""
     named: dict[str, Path] = {}
     for path in paths:
         if named.setdefault(path.stem, path) != path:
@@ -45,11 +46,12 @@ def by_stem(paths: Iterable[Path]) -> dict[str, Path]:
 
 
 def one_of(key: str, value: str, allowed: Collection[str]) -> str:
+    """Return the value of the setting `data.<key>`, after checking that it is allowed."""
     if not isinstance(value, str) or value not in allowed:
         raise ConfigError(f"data.{key} cannot be {value!r}. Choose from: {', '.join(allowed)}.")
     return value
 
 
 def listed(value: str | Sequence[str]) -> tuple[str, ...]:
-    """A setting that takes one name or a list of them."""
+    """Return a setting that takes one name or a list of names as a tuple."""
     return (str(value),) if isinstance(value, str | int | float) else tuple(map(str, value))

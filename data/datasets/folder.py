@@ -35,16 +35,13 @@ def sources(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> list[Source]:
-    """`root` is a folder, a manifest or one recording. The rest is as for `read_recording`."""
+    """List the recordings under `root`, which is a folder, a manifest or one recording.
+
+    Without a manifest, each recording is one unlabelled subject. The other arguments are those of
+    `read_recording`; a manifest's `rate_hz` and `channels` take precedence over them.
+    """
     path = existing_root(root, EXPECTED).absolute()
-    hints = Hints.of(
-        rate_hz=rate_hz,
-        channels=channels,
-        time_unit=time_unit,
-        day_first=day_first,
-        decimal=decimal,
-        encoding=encoding,
-    )
+    hints = Hints.of(rate_hz, channels, time_unit, day_first, decimal, encoding)
     folder = path if path.is_dir() else path.parent
     with reading(path):
         manifest = find_manifest(path)
@@ -70,6 +67,7 @@ def sources(
 
 
 def read(path: Path, hints: Hints, intervals: tuple[Interval, ...]) -> Recording:
+    """Read a recording, and attach its intervals after checking them against its length."""
     recording = read_recording(path, **asdict(hints))
     end_s = recording.duration_s
     if not recording.channels:
@@ -90,6 +88,7 @@ def read(path: Path, hints: Hints, intervals: tuple[Interval, ...]) -> Recording
 
 
 def find_manifest(path: Path) -> Path | None:
+    """Return the manifest that `path` is or holds, or None."""
     names = ("manifest.csv", "manifest.tsv", "manifest.txt", "manifest.csv.txt", "manifest.csv.csv")
     if not path.is_dir():
         return path if "manifest" in path.name.lower() else None

@@ -46,7 +46,7 @@ SNOMED = CLASSES | {str(number): code for number, code in enumerate(CLASSES.valu
 
 
 def sources(root: str | Path | None, download: bool = False, pad_s: float = 60.0) -> list[Source]:
-    """Records shorter than `pad_s` are padded with zeros, as in TSAD-C."""
+    """List the records. Those shorter than `pad_s` are padded with zeros, as in TSAD-C."""
     project, chosen = "challenge-2020/1.0.2", ["training/cpsc_2018/*"]
     folder = physionet_root(root, download, project, EXPECTED, chosen)
     paths = find_files(folder, ["A[0-9]*.hea", "A[0-9]*.mat"], EXPECTED)
@@ -66,12 +66,14 @@ def sources(root: str | Path | None, download: bool = False, pad_s: float = 60.0
 
 
 def read_pair(header: Path, pad_s: float) -> Recording:
+    """Read a record of PhysioNet's release, whose header gives its diagnoses."""
     # PhysioNet's first version gave class names.
     codes = [CLASSES.get(code, code) for code in codes_of(read_header(header))]
     return _record(header, read_recording(header).channels, codes, pad_s)
 
 
 def read_original(path: Path, numbers: Sequence[str], pad_s: float) -> Recording:
+    """Read a record of the original release, given its class numbers from REFERENCE.csv."""
     if not numbers or not set(numbers) <= set(SNOMED):
         raise DataError(
             f"{path} has neither a .hea file nor labels from 1 to 9 in REFERENCE.csv. Add one."
@@ -101,7 +103,7 @@ def _record(path: Path, leads: Sequence[Channel], codes: list[str], pad_s: float
 
 
 def _reference(folder: Path, required: bool) -> dict[str, tuple[str, ...]]:
-    """Each record's class numbers, from every copy of the table."""
+    """Read each record's class numbers from every copy of REFERENCE.csv."""
     try:
         tables = find_files(folder, ["REFERENCE.csv"], EXPECTED)
     except ConfigError:
@@ -110,9 +112,7 @@ def _reference(folder: Path, required: bool) -> dict[str, tuple[str, ...]]:
         return {}
     columns = ("first_label", "second_label", "third_label")
     return {
-        row["recording"]: tuple(
-            f"{row.number(column):g}" for column in columns if row.number(column)
-        )
+        row["recording"]: tuple(f"{number:g}" for number in map(row.number, columns) if number)
         for table in tables
         for row in read_table(table, required=("recording", "first_label"))
     }

@@ -17,27 +17,32 @@ SLEEP_STAGES = ("wake", "N1", "N2", "N3", "REM")
 BACKGROUND = (Interval(label=0, kind="background"),)  # all the time between seizures
 
 
-class Stretch(NamedTuple):
+class Plateau(NamedTuple):
+    """The samples `first:stop` of a track, which all have one value."""
+
     first: int
     stop: int
     value: Any
 
 
-def stretches(track: np.ndarray) -> list[Stretch]:
-    """The runs of one value in a track."""
+def plateaus(track: np.ndarray) -> list[Plateau]:
+    """Split a 1-D track into its runs of equal values."""
     edges = [0, *(np.flatnonzero(track[1:] != track[:-1]) + 1).tolist(), len(track)]
-    return [Stretch(first, stop, track[first]) for first, stop in pairwise(edges) if stop > first]
+    return [Plateau(first, stop, track[first]) for first, stop in pairwise(edges) if stop > first]
 
 
 def phases(track: np.ndarray, step_s: float, kinds: Mapping[int, str]) -> Iterator[Interval]:
-    """Each stretch of a code that `kinds` names, not yet labelled."""
-    for first, stop, code in stretches(track):
+    """Yield an unlabelled interval for each run of a code that `kinds` names.
+
+    `track` holds one code for every `step_s` seconds.
+    """
+    for first, stop, code in plateaus(track):
         if code in kinds:
             yield Interval(first * step_s, stop * step_s, kind=kinds[code])
 
 
 def labelled(intervals: Iterable[Interval], labels: Mapping[str, int]) -> tuple[Interval, ...]:
-    """The intervals whose kind has a label, with touching ones of one kind joined."""
+    """Label intervals by their kind, drop those of other kinds, and join touching equal ones."""
     kept: list[Interval] = []
     for interval in intervals:
         if interval.kind not in labels or interval.end_s <= interval.start_s:
@@ -50,7 +55,7 @@ def labelled(intervals: Iterable[Interval], labels: Mapping[str, int]) -> tuple[
 
 
 def sleep_labels(normal: str | Sequence[str], anomalous: str | Sequence[str]) -> dict[str, int]:
-    """The label of each sleep stage that is kept."""
+    """Return {sleep stage: label} for the stages in `data.normal` (0) and `data.anomalous` (1)."""
     spelling = {stage.lower(): stage for stage in SLEEP_STAGES}
     labels: dict[str, int] = {}
     for label, (key, stages) in enumerate({"normal": normal, "anomalous": anomalous}.items()):
@@ -62,6 +67,7 @@ def sleep_labels(normal: str | Sequence[str], anomalous: str | Sequence[str]) ->
 
 
 def check_max_valence(max_valence: int, top_rating: int) -> None:
+    """Raise ConfigError unless `max_valence` leaves ratings for both classes."""
     if max_valence not in range(1, top_rating):
         raise ConfigError(
             f"data.max_valence must be from 1 to {top_rating - 1}, not {max_valence!r}."
@@ -69,7 +75,7 @@ def check_max_valence(max_valence: int, top_rating: int) -> None:
 
 
 def rated(valence: float, max_valence: int, top_rating: int) -> tuple[Interval, ...]:
-    """A clip's label from its viewer's rating. A clip with no valid rating is left out."""
+    """Label a clip as anomalous if its valence is at most `max_valence`; () if it is invalid."""
     if not 1 <= valence <= top_rating:
         return ()
     return (Interval(label=int(valence <= max_valence), kind=f"valence_{valence:g}"),)

@@ -17,7 +17,7 @@ import numpy as np
 from ...errors import ConfigError, DataError
 from ..formats import read_recording
 from ..formats.base import make_channel, reading
-from ..recording import Channel, Recording, Samples
+from ..recording import Channel, Recording
 from ..samples import Lazy, mapped
 from .finding import find_files
 from .labels import check_max_valence, rated
@@ -36,6 +36,7 @@ MAX_SESSION_BYTES = 2**20
 
 
 def sources(root: str | Path | None, max_valence: int = 1) -> list[Source]:
+    """List the rated trials that have a .bdf file. Valence is rated from 1 to 9."""
     check_max_valence(max_valence, TOP_RATING)
     sessions = find_files(existing_root(root, EXPECTED), ["session.xml"], EXPECTED)
     found, absent = [], 0
@@ -60,6 +61,7 @@ def sources(root: str | Path | None, max_valence: int = 1) -> list[Source]:
 
 
 def read(path: Path, max_valence: int) -> Recording:
+    """Read the trial of a session.xml, with ECG and EDA derived from the raw electrodes."""
     _, valence, signals = _session(path)
     if valence is None or signals is None:
         raise DataError(f"{path} has no rating or no .bdf file beside it. Download it again.")
@@ -69,7 +71,7 @@ def read(path: Path, max_valence: int) -> Recording:
         raise DataError(f"{signals} lacks the ECG electrodes EXG1 and EXG3. Download it again.")
     # The electrodes are unreferenced. Left abdomen minus right collarbone is close to lead II.
     right, left = named["EXG1"], named["EXG3"]
-    lead = Lazy(len(left.samples), partial(_difference, left.samples, right.samples))
+    lead = Lazy(len(left.samples), lambda a, b: left.samples[a:b] - right.samples[a:b])
     channels = [make_channel("ECG", lead, left.rate_hz, left.unit, "ecg")]
     if skin := named.get("GSR1"):
         conductance = mapped(skin.samples, lambda ohms: 1e6 / np.where(ohms > 0, ohms, np.nan))
@@ -85,7 +87,7 @@ def read(path: Path, max_valence: int) -> Recording:
 
 
 def _session(path: Path) -> tuple[str, float | None, Path | None]:
-    """A trial's subject, valence and signal file."""
+    """Read a trial's subject, valence and signal file from its session.xml."""
     with reading(path):
         if path.stat().st_size > MAX_SESSION_BYTES:
             raise DataError(f"{path} is past the limit of {MAX_SESSION_BYTES:,} bytes.")
@@ -97,14 +99,13 @@ def _session(path: Path) -> tuple[str, float | None, Path | None]:
     files = sorted(path.parent.glob("[!.]*.bdf"))
     tracks = {track.get("filename") for track in session.iter("track")}
     # The neutral clip before a trial (Part_1_N_...) was not what the subject rated.
-    chosen = [file for file in files if file.name in tracks] or [
-        file for file in files if "_N_" not in file.name
-    ]
+    chosen = [file for file in files if file.name in tracks]
+    chosen = chosen or [file for file in files if "_N_" not in file.name]
     return f"P{person.get('id')}", valence, chosen[0] if chosen else None
 
 
 def _clip(status: Channel | None, duration_s: float) -> tuple[float, float]:
-    """When the clip played: between the first and last trigger, or else inside the padding."""
+    """Return the clip's start and end in s: the first and last trigger, or else by the padding."""
     if status is not None:
         codes = np.nan_to_num(status.samples[:]).round().astype(np.int64) & TRIGGER_BITS
         marks_s = np.flatnonzero(codes) / status.rate_hz
@@ -112,7 +113,3 @@ def _clip(status: Channel | None, duration_s: float) -> tuple[float, float]:
         if 0 < len(marks_s) < len(codes) and marks_s[-1] - marks_s[0] > 5:
             return float(marks_s[0]), float(marks_s[-1])
     return PADDING_S, duration_s - PADDING_S
-
-
-def _difference(plus: Samples, minus: Samples, first: int, last: int) -> np.ndarray:
-    return plus[first:last] - minus[first:last]

@@ -1,4 +1,4 @@
-"""manifest.csv: which file is whose, and which of its time is normal or anomalous."""
+"""Parse manifest.csv, which gives each file's subject and its normal and anomalous intervals."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ...errors import ConfigError, DataError
 from ..formats.base import MAX_RATE_HZ, Hints, shown
-from ..formats.cells import is_missing, parse_number
+from ..formats.cells import is_missing, is_number, parse_number
 from ..formats.table import Row, read_table
 from ..formats.wfdb_header import header_path
 from ..recording import UNLABELLED, Interval
@@ -43,7 +43,7 @@ _Claim = tuple[Interval, str]  # a stretch of a file, and its subject
 
 @dataclass
 class Entry:
-    """One file of a study, with all its rows."""
+    """One file of one subject, with the intervals from all its rows in the manifest."""
 
     path: Path
     subject: str
@@ -53,7 +53,7 @@ class Entry:
 
 
 def read_manifest(path: Path, hints: Hints) -> list[Entry]:
-    """The files in the order of their first row. A fault in the manifest stops the study."""
+    """Return a manifest's entries, in the order of their first row. Faults raise ConfigError."""
     try:
         entries: dict[tuple[Path, str], Entry] = {}
         located: dict[str, Path] = {}
@@ -99,9 +99,8 @@ def _rows(path: Path, hints: Hints) -> list[Row]:
 
 
 def _is_units_row(row: Row) -> bool:
-    has_no_file = is_missing(row["file"]) or (
-        row["file"].startswith(("(", "[")) and "." not in row["file"]
-    )
+    file = row["file"]
+    has_no_file = is_missing(file) or (file.startswith(("(", "[")) and "." not in file)
     return has_no_file and all(is_unit(row[name]) for name in ("start_s", "end_s", "rate_hz"))
 
 
@@ -112,12 +111,12 @@ def _check_units(row: Row) -> None:
 
 
 def _name_columns(path: Path, rows: list[Row]) -> list[Row]:
-    """Without a header, a manifest is read only if just one usual order of columns fits it."""
+    """Name the columns of a manifest without a header, if just one usual order fits its rows."""
     orders: list[tuple[str, ...]] = [
         COLUMNS,
         ("file", "subject", "start_s", "end_s", "label", "kind", *COLUMNS[6:]),
+        ("file", "subject", "label", "start_s", "end_s", *COLUMNS[6:]),
     ]
-    orders += [("file", "subject", "label", "start_s", "end_s", *COLUMNS[6:])]
     width = max(len(row.cells) for row in rows)
     fitting = {}
     for order in orders if locate(path.parent, rows[0]["0"]).exists() else ():
@@ -127,9 +126,7 @@ def _name_columns(path: Path, rows: list[Row]) -> list[Row]:
                 _add(Entry(path, ""), row)
         except DataError:
             continue
-        kinds_are_text = all(
-            is_missing(r["kind"]) or parse_number(r["kind"]) is None for r in named
-        )
+        kinds_are_text = not any(is_number(row["kind"]) for row in named)
         if kinds_are_text and width <= len(order) and order[width - 1] != "start_s":
             fitting[order[:width]] = named
     if len(fitting) != 1:
@@ -182,14 +179,13 @@ def _label(row: Row) -> int:
 
 
 def _check(path: Path, entries: list[Entry]) -> None:
-    """No time may have two labels or two subjects."""
+    """Refuse time that has two labels or two subjects, and warn of names that differ in case."""
     by_file: dict[Path, list[_Claim]] = {}
     spellings: dict[str, str] = {}
     for entry in entries:
         by_file.setdefault(entry.path, []).extend((item, entry.subject) for item in entry.intervals)
-        if (
-            other := spellings.setdefault(entry.subject.casefold(), entry.subject)
-        ) != entry.subject:
+        other = spellings.setdefault(entry.subject.casefold(), entry.subject)
+        if other != entry.subject:
             log.warning(f"{path}: {other!r} and {entry.subject!r} count as two subjects.")
     kinds = {interval.kind for entry in entries for interval in entry.intervals}
     if len({kind.casefold() for kind in kinds}) < len(kinds):
@@ -209,7 +205,7 @@ def _check(path: Path, entries: list[Entry]) -> None:
 
 
 def _overlapping(rows: list[_Claim]) -> Iterator[tuple[_Claim, _Claim]]:
-    """Each row with the longest-lasting earlier row, of each label and subject, that it meets."""
+    """Pair each row with the last-ending earlier row, of each label and subject, it overlaps."""
     latest: dict[tuple[int, str], _Claim] = {}
     for row in sorted(rows, key=lambda row: row[0].start_s):
         interval, subject = row
@@ -220,7 +216,7 @@ def _overlapping(rows: list[_Claim]) -> Iterator[tuple[_Claim, _Claim]]:
 
 
 def locate(folder: Path, written: str) -> Path:
-    """The file that a row means, even if its slashes or letter case are those of Windows."""
+    """Return the file that a row names, even if its slashes or letter case are Windows'."""
     path = folder / Path(written.replace("\\", "/"))
     try:
         if path.exists():

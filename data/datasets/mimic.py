@@ -14,20 +14,15 @@ from ..formats import files_of, read_recording
 from .source import Source, existing_root
 
 EXPECTED = "a folder of MIMIC waveform records, such as p00/ of the matched subset."
-SEGMENT = re.compile(r".*_(layout|\d{4})")
-NUMERICS = re.compile(r".*\dn")
+NOT_A_RECORD = re.compile(r".*_(layout|\d{4})|.*\dn|\..*")  # segments, numerics, hidden files
 PATIENT = re.compile(r"[ps]\d{5,6}(?=-)")
 
 
 def sources(root: str | None = None) -> list[Source]:
+    """List the waveform records, without segments and numerics, each under its patient's id."""
     folder = existing_root(root, EXPECTED)
-    headers = [
-        path
-        for path in sorted(folder.rglob("*.hea"))
-        if not (
-            SEGMENT.fullmatch(path.stem) or NUMERICS.fullmatch(path.stem) or path.stem[0] == "."
-        )
-    ]
+    paths = sorted(folder.rglob("*.hea"))
+    headers = [path for path in paths if not NOT_A_RECORD.fullmatch(path.stem)]
     files = {header: files_of(header) for header in headers}
     # Older records name their segments freely; their master header lists them.
     segments = {path for header, parts in files.items() for path in parts if path != header}

@@ -31,21 +31,18 @@ SAME_PERSON = {"202": "201"}
 
 
 def sources(root: str | None = None, lead: str = "MLII", download: bool = False) -> list[Source]:
+    """List the records, of which one `lead` is read. Records 201 and 202 are one subject."""
     patterns = ("???.hea", "???.dat", "???.atr")
     folder = physionet_root(root, download, "mitdb/1.0.0", EXPECTED, patterns=patterns)
-    headers = by_stem(find_files(folder, ["[0-9][0-9][0-9].hea"], EXPECTED)).values()
-    return [
-        Source(
-            header.stem,
-            SAME_PERSON.get(header.stem, header.stem),
-            (*files_of(header), header.with_suffix(".atr")),
-            partial(_recording, header, lead),
-        )
-        for header in headers
-    ]
+    found = []
+    for name, header in by_stem(find_files(folder, ["[0-9][0-9][0-9].hea"], EXPECTED)).items():
+        files = (*files_of(header), header.with_suffix(".atr"))
+        found.append(Source(name, SAME_PERSON.get(name, name), files, partial(read, header, lead)))
+    return found
 
 
-def _recording(header: Path, lead: str) -> Recording:
+def read(header: Path, lead: str) -> Recording:
+    """Read one lead, with the annotated beats and flutter as events. Paced records are left out."""
     recording = read_recording(header)
     if header.stem in PACED:
         return replace(recording, intervals=())

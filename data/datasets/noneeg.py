@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 from ...errors import DataError
@@ -36,6 +37,7 @@ CHANNELS = {  # the names of an E4 export, so that a detector carries over
 
 
 def sources(root: str | Path | None, download: bool = False) -> list[Source]:
+    """List the subjects, each with a wrist record and an oximeter record."""
     folder = physionet_root(root, download, "noneeg/1.0.0", EXPECTED, ["Subject*"])
     found = []
     for stem, wrist in by_stem(find_files(folder, ["*_AccTempEDA.hea"], EXPECTED)).items():
@@ -53,13 +55,9 @@ def read(wrist: Path, oximeter: Path) -> Recording:
         unit = "" if channel.unit.lower() == "nu" else channel.unit
         channels.append(replace(channel, name=name, type=kind, unit=unit))
     marks = read_annotations(wrist.with_suffix(""), "atr")
-    starts_s = [float(time_s) for time_s in marks.times_s]
-    phases = (
-        Interval(start_s, end_s, kind=KINDS.get(note, ""))
-        for start_s, end_s, note in zip(
-            starts_s, [*starts_s[1:], math.inf], marks.notes, strict=False
-        )
-    )
+    spans_s = pairwise([*marks.times_s.tolist(), math.inf])
+    kinds = (KINDS.get(note, "") for note in marks.notes)
+    phases = (Interval(a, b, kind=kind) for (a, b), kind in zip(spans_s, kinds, strict=False))
     if not (intervals := labelled(phases, LABELS)):
         raise DataError(f"{wrist.with_suffix('.atr')} names no phase. Download it again.")
     return Recording(wrist.stem, tuple(channels), intervals=intervals)

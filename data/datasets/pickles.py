@@ -19,6 +19,7 @@ MAX_PICKLE_BYTES = 4 * 2**30
 
 
 def read_pickle(path: Path) -> Any:
+    """Load a pickle of plain containers and numeric arrays. Anything else raises DataError."""
     try:
         if path.stat().st_size > MAX_PICKLE_BYTES:
             raise ValueError(f"it is larger than the limit of {MAX_PICKLE_BYTES:,} bytes")
@@ -90,7 +91,7 @@ class _Unpickler(pickle._Unpickler):
 
 
 def _finish(item: Any, seen: dict[int, Any]) -> Any:
-    """`item` with arrays in place of their stand-ins. Shared parts are visited once."""
+    """Replace the stand-ins in `item` with their arrays. Shared parts are visited once."""
     if isinstance(item, _Array):
         return item.values
     if id(item) not in seen:

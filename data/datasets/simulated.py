@@ -31,7 +31,7 @@ def sources(
     rate_hz: float = 256.0,
     seed: int = 0,
 ) -> list[Source]:
-    """One recording for each subject, in which every other trial, on average, is painful."""
+    """List one simulated recording for each subject. Half of its trials, at random, are painful."""
     if root is not None:
         raise ConfigError(
             "data.root is set, but data=simulated reads no files. Add data=folder for your own "
@@ -70,7 +70,10 @@ def simulate_signals(
     random: np.random.Generator,
     responds: bool = True,
 ) -> dict[str, np.ndarray]:
-    """One subject's `eda`, `ecg` and `emg` under stimuli given as (onset_s, length_s, strength)."""
+    """Simulate one subject's `eda` (µS), `ecg` and `emg` (mV), each of shape (samples,).
+
+    Each stimulus is (onset_s, length_s, strength).
+    """
     time_s = np.arange(round(duration_s * rate_hz)) / rate_hz
     beat, skin_response, muscle = _shapes()
     gain = random.lognormal(0, 0.3) * responds
@@ -83,18 +86,16 @@ def simulate_signals(
         responses.append((random.uniform(0, duration_s), 0.6 * random.lognormal(0, 0.4)))
     sweat, arousal = np.zeros((2, len(time_s)))
     for start_s, size in responses:
-        near = slice(
-            *np.searchsorted(time_s, [start_s, start_s + len(skin_response) / SHAPE_RATE_HZ])
-        )
+        end_s = start_s + len(skin_response) / SHAPE_RATE_HZ
+        near = slice(*np.searchsorted(time_s, [start_s, end_s]))
         since_s = time_s[near] - start_s
         shape = np.interp(since_s * SHAPE_RATE_HZ, np.arange(len(skin_response)), skin_response)
         sweat[near] += size * shape
         arousal[near] += size * np.exp(-0.5 * ((since_s - 2.5) / 0.9) ** 2)
 
     def wave(period_s: float) -> np.ndarray:
-        return np.sin(
-            2 * np.pi * (time_s / (period_s * random.uniform(0.8, 1.2)) + random.random())
-        )
+        cycles = time_s / (period_s * random.uniform(0.8, 1.2)) + random.random()
+        return np.sin(2 * np.pi * cycles)
 
     def noise(deviation: float) -> np.ndarray:
         return random.normal(0, deviation, len(time_s))
@@ -112,7 +113,7 @@ def simulate_signals(
 
 @cache
 def _shapes() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """One heart cycle from R-peak to R-peak, one skin response, and samples of muscle activity."""
+    """Return one heart cycle from R-peak to R-peak, one skin response, and samples of EMG."""
     import neurokit2
 
     shared = {"sampling_rate": SHAPE_RATE_HZ, "noise": 0, "random_state": 0}

@@ -38,7 +38,10 @@ def sources(
     normal: Sequence[str] = ("N3",),
     anomalous: Sequence[str] = ("wake", "REM"),
 ) -> list[Source]:
-    """`records` says how the names begin: SC for the cassette study, ST for telemetry."""
+    """List the nights whose names start with one of `records`: SC (cassette) or ST (telemetry).
+
+    Sleep stages that are neither `normal` nor `anomalous` are left out.
+    """
     labels = sleep_labels(normal, anomalous)
     # A night's two files agree in their first six characters only.
     starts = [start[:6] for start in listed(records)]
@@ -63,7 +66,7 @@ def read(path: Path, hypnogram: Path | None, labels: dict[str, int]) -> Recordin
 
 
 def night_stages(hypnogram: Path, duration_s: float) -> list[Interval]:
-    """The stages from shortly before sleep to shortly after it."""
+    """Read the stages, unlabelled, from half an hour before sleep to half an hour after it."""
     notes = [note for note in read_annotations(hypnogram) if note.kind in STAGES]
     asleep = [note for note in notes if STAGES[note.kind] != "wake"]
     if not asleep:

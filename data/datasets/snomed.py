@@ -20,7 +20,7 @@ ANOMALIES = {
 
 
 def codes_of(header: Header) -> list[str]:
-    """The diagnoses in a header's "Dx" comment."""
+    """Return the diagnosis codes in a header's "Dx" comment."""
     codes = re.findall(r"[^\s,;]+", header.comment("Dx"))
     if not codes:
         raise DataError(f"{header.path} has no '# Dx:' line, so it has no label. Copy it again.")
@@ -28,7 +28,7 @@ def codes_of(header: Header) -> list[str]:
 
 
 def label_codes(codes: Iterable[str]) -> Interval | None:
-    """The whole record as normal or anomalous, or None if the study leaves it out.
+    """Return an interval that labels the entire record, or None if the study leaves it out.
 
     With several anomalies, the kind is the first that the record lists.
     """

@@ -11,6 +11,7 @@ from ..recording import Channel, Recording
 
 
 def checked_levels(levels: Sequence[int] | int, highest: int) -> tuple[int, ...]:
+    """Return `data.levels` as a tuple, after checking that each is from 1 to `highest`."""
     chosen = tuple(levels) if isinstance(levels, Sequence) else (levels,)
     if not chosen or not set(chosen) <= set(range(1, highest + 1)):
         raise ConfigError(f"data.levels is {levels}. List pain levels from 1 to {highest}.")
@@ -18,7 +19,7 @@ def checked_levels(levels: Sequence[int] | int, highest: int) -> tuple[int, ...]
 
 
 def renamed(recording: Recording, columns: Mapping[str, tuple[str, str]]) -> tuple[Channel, ...]:
-    """These columns, each under the (name, type) that the pain studies have in common."""
+    """Select channels and rename them. `columns` maps a file's name to the new (name, type)."""
     channels = match_channels(recording, [Wanted(column) for column in columns])
     return tuple(
         replace(channel, name=name, type=kind)

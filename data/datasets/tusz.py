@@ -38,6 +38,7 @@ PARTS = ("train", "dev", "eval")
 
 
 def sources(root: str | Path | None) -> list[Source]:
+    """List the EDF files with their official split. A patient in two sets keeps the later one."""
     folder = existing_root(root, EXPECTED)
     paths = by_stem(find_files(folder, ["*_s[0-9]*_t[0-9]*.edf"], EXPECTED))
     parts = {name: _part(path.relative_to(folder)) for name, path in paths.items()}
@@ -76,7 +77,7 @@ def read(path: Path, notes: Path | None) -> Recording:
 
 
 def seizures(notes: Path) -> tuple[Interval, ...]:
-    """The seizures in an annotation file, with the rows of different channels merged."""
+    """Read the seizures in an annotation file, with the rows of different channels merged."""
     rows = list(_tse_rows(notes) if notes.suffix.lower().startswith(".tse") else _csv_rows(notes))
     if not rows:
         raise DataError(f"{notes} has no rows, not even background. Download it again.")
@@ -98,12 +99,10 @@ def seizures(notes: Path) -> tuple[Interval, ...]:
 
 
 def _tse_rows(notes: Path) -> Iterator[tuple[str, float, float, str]]:
-    lines = [
-        (f"{notes}, line {number}", line.lower().split())
-        for number, line in enumerate(read_text(notes).splitlines(), start=1)
-        if line.strip() and not line.strip().lower().startswith(("#", "version"))
-    ]
-    for where, fields in lines:
+    for number, line in enumerate(read_text(notes).splitlines(), start=1):
+        where, fields = f"{notes}, line {number}", line.lower().split()
+        if not fields or fields[0].startswith(("#", "version")):
+            continue
         try:
             yield where, float(fields[0]), float(fields[1]), fields[2]
         except (ValueError, IndexError):
@@ -123,7 +122,7 @@ def _part(relative: Path) -> str:
 
 
 def _plainly_named(channel: Channel) -> Channel:
-    """`EEG FP1-REF` and `EEG FP1-LE` both become `FP1`."""
+    """Rename a channel after its electrode: `EEG FP1-REF` and `EEG FP1-LE` both become `FP1`."""
     name = channel.name.upper().removeprefix("EEG").partition("-")[0].strip()
     if name in ELECTRODES:
         return replace(channel, name=name, type="eeg")

@@ -46,6 +46,7 @@ SIGNALS = {  # rate in Hz, unit and type. The pickles state none of them.
 
 
 def sources(root: str | Path | None, device: str = "chest") -> list[Source]:
+    """List the subjects, with the signals of one `device`: "chest" or "wrist"."""
     one_of("device", device, SIGNALS)
     pickles = by_stem(find_files(existing_root(root, EXPECTED), ["S[0-9]*.pkl"], EXPECTED))
     return [
@@ -81,7 +82,7 @@ def read(path: Path, device: str) -> Recording:
 
 
 def _check_length(path: Path, name: str, signal_s: float, labels_s: float) -> None:
-    """A resampled copy has the same keys, and would be read at the wrong speed."""
+    """Refuse a resampled copy, which has the same keys and would be read at the wrong speed."""
     if abs(signal_s - labels_s) > 1 + 0.01 * labels_s:
         raise DataError(
             f"{path}: at the official rates {name} lasts {signal_s:.0f} s but the labels last "

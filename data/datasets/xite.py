@@ -18,7 +18,7 @@ from ...errors import DataError
 from ..formats.matlab import load_matlab
 from ..recording import Channel, Interval, Recording
 from .finding import find_files, listed, one_of
-from .labels import stretches
+from .labels import plateaus
 from .source import Source, existing_root
 from .stimuli import checked_levels
 
@@ -40,7 +40,10 @@ def sources(
     levels: Sequence[int] = (3,),
     exclude: Sequence[str] = FAULTY,
 ) -> list[Source]:
-    """The baselines of one `domain`, which are normal, and its stimuli of the pain `levels`."""
+    """List the sessions, with baselines and the stimuli of the pain `levels` (1 to 3).
+
+    `domain` is "thermal" or "electric". The subjects in `exclude` are left out.
+    """
     one_of("domain", domain, DOMAINS)
     wanted = checked_levels(levels, LEVELS)
     folder = existing_root(root, EXPECTED)
@@ -55,7 +58,7 @@ def sources(
 
 
 def read_session(paths: tuple[Path, ...], domain: str, levels: tuple[int, ...]) -> Recording:
-    """`paths` are the signals and, if it has one, their namesake in the folder of labels."""
+    """Read a session from its signal file and, if there is one, the label file of that name."""
     contents = {path: load_matlab(path) for path in paths}
     arrays = {path: np.asarray(content.get("data", ())) for path, content in contents.items()}
     signals = [path for path, array in arrays.items() if array.ndim == 2]
@@ -84,10 +87,14 @@ def read_session(paths: tuple[Path, ...], domain: str, levels: tuple[int, ...]) 
 def trials(
     track: np.ndarray, rate_hz: float, domain: str, levels: tuple[int, ...]
 ) -> Iterator[Interval]:
-    """A trial that meets another stimulus, an invalid code or the end of the track is left out."""
+    """Yield the labelled trials of a track that holds one stimulus code for each sample.
+
+    A trial is cut off at another stimulus, an invalid code or the end of the track, and is left
+    out if less than 4 s (phasic) or 56 s (tonic) remain.
+    """
     sign, shift_s = DOMAINS[domain]
-    runs = stretches(track.astype(np.float64))
-    for before, stimulus, after in zip(runs, runs[1:], [*runs[2:], None], strict=False):
+    spans = plateaus(track.astype(np.float64))
+    for before, stimulus, after in zip(spans, spans[1:], [*spans[2:], None], strict=False):
         code = sign * stimulus.value
         if before.value != 0 or code not in range(1, 2 * LEVELS + 1):
             continue

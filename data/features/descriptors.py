@@ -17,6 +17,8 @@ from ..layout import Layout
 
 
 class Finding(NamedTuple):
+    """One descriptor, or a pattern of several, that is scored as a unit."""
+
     source: str  # a channel, or the type of several that are read together
     type: str
     measure: str
@@ -25,7 +27,7 @@ class Finding(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """How one type of channel is described."""
+    """The function that measures one type of channel, and the descriptors that it yields."""
 
     measure: Callable[[np.ndarray, float], Mapping[str, Any]]  # one window, (channels, time)
     directions: dict[str, str]  # single descriptors
@@ -36,7 +38,7 @@ class Reading(NamedTuple):
 
 
 def _eeg(channels: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
-    """Means over the head show what is widespread, and differences from them what is focal."""
+    """Measure EEG: means over electrodes show what is widespread, differences what is focal."""
     each = activity.eeg_measures(channels, rate_hz)
     means = {name: values.mean(axis=0) for name, values in each.items()}
     return means | {
@@ -126,12 +128,12 @@ CONTEXT_DIRECTIONS = {
 
 
 def findings(layout: Layout) -> list[Finding]:
-    """Every finding of this layout, in the order of the columns."""
+    """Return the findings for windows of this layout, in the order of the feature columns."""
     return [finding for _, _, group in _sources(layout) for finding in group]
 
 
 def context_findings(layout: Layout) -> list[Finding]:
-    """The numbers that the view gives beside each window, as findings."""
+    """Return a finding for each number in `layout.context`, which the view gives per window."""
     return [
         Finding("", "", name, CONTEXT_DIRECTIONS.get(name, "either"), (name,))
         for name in layout.context
@@ -139,10 +141,12 @@ def context_findings(layout: Layout) -> list[Finding]:
 
 
 def names(layout: Layout) -> tuple[str, ...]:
+    """Return the name of each column of `compute`."""
     return tuple(name for finding in findings(layout) for name in finding.columns)
 
 
 def compute(signals: np.ndarray, layout: Layout) -> np.ndarray:
+    """Measure windows (windows, channels, time). Returns (windows, descriptors), NaN if absent."""
     table = np.full((len(signals), len(names(layout))), np.nan, dtype=np.float32)
     sources = list(_sources(layout))
     for row, window in zip(table, signals, strict=True):

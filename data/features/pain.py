@@ -10,6 +10,7 @@ from ..layout import Layout
 
 
 def names(layout: Layout) -> tuple[str, ...]:
+    """Return the name of each column of `compute`. Raises ConfigError without a usable channel."""
     if not NAMES.keys() & set(layout.types):
         raise ConfigError(
             "model.features=pain needs an EDA, ECG or EMG channel, and the windows have "
@@ -23,6 +24,7 @@ def names(layout: Layout) -> tuple[str, ...]:
 
 
 def compute(signals: np.ndarray, layout: Layout) -> np.ndarray:
+    """Compute the features of windows (windows, channels, time), as (windows, features)."""
     columns = []
     for index, kind in enumerate(layout.types):
         if kind in FEATURES:

@@ -1,4 +1,4 @@
-"""Files to recordings. `read_recording` tells the format from a file's content and name."""
+"""Read recordings from files. `read_recording` detects the format from content and name."""
 
 from __future__ import annotations
 
@@ -29,14 +29,15 @@ def _read_text(path: Path, hints: Hints) -> Recording:
 def _read_gzip(path: Path, hints: Hints) -> Recording:
     def pieces(file: gzip.GzipFile) -> Iterator[bytes]:
         for chunk in chunks(file):  # type: ignore[arg-type]
-            check_unpacked(path, file.tell(), path.stat().st_size, whole=False)
+            check_unpacked(path, file.tell(), path.stat().st_size, in_memory=False)
             yield chunk
 
     with reading(path, "gzip"), gzip.GzipFile(path) as file:
         return Recording(Path(path.stem).stem, read_delimited(str(path), pieces(file), hints))
 
 
-def _later(module: str, function: str) -> Reader:
+def _lazy_import(module: str, function: str) -> Reader:
+    """Return a reader whose module, and the library behind it, is imported at the first call."""
     return lambda path, hints: getattr(import_module(module, __name__), function)(path, hints)
 
 
@@ -47,12 +48,12 @@ _FORMATS: dict[str, tuple[Reader, str, tuple[bytes, ...]]] = {
     "Empatica E4": (e4.read_e4, ".zip", ()),
     "text": (_read_text, ".csv .tsv .txt .tab .dat .asc", ()),
     "gzipped text": (_read_gzip, ".gz", (b"\x1f\x8b",)),
-    "AcqKnowledge": (_later(".biopac", "read_biopac"), ".acq", ()),
-    "Excel": (_later(".excel", "read_excel"), ".xlsx .xlsm", ()),
-    "Parquet": (_later(".parquet", "read_parquet"), ".parquet .pq", (b"PAR1",)),
-    "NumPy": (_later(".npy", "read_numpy"), ".npy .npz", (b"\x93NUMPY",)),
-    "MATLAB": (_later(".matlab", "read_matlab"), ".mat", (b"MATLAB 5.0", b"MATLAB 7.3")),
-    "HDF5": (_later(".hdf5", "read_hdf5"), ".h5 .hdf5 .hdf", (b"\x89HDF",)),
+    "AcqKnowledge": (_lazy_import(".biopac", "read_biopac"), ".acq", ()),
+    "Excel": (_lazy_import(".excel", "read_excel"), ".xlsx .xlsm", ()),
+    "Parquet": (_lazy_import(".parquet", "read_parquet"), ".parquet .pq", (b"PAR1",)),
+    "NumPy": (_lazy_import(".npy", "read_numpy"), ".npy .npz", (b"\x93NUMPY",)),
+    "MATLAB": (_lazy_import(".matlab", "read_matlab"), ".mat", (b"MATLAB 5.0", b"MATLAB 7.3")),
+    "HDF5": (_lazy_import(".hdf5", "read_hdf5"), ".h5 .hdf5 .hdf", (b"\x89HDF",)),
 }
 SUFFIXES = {suffix: form for form, (_, known, _) in _FORMATS.items() for suffix in known.split()}
 
@@ -67,19 +68,32 @@ def read_recording(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Recording:
-    """Read a recording in any known format. Long files are read when they are sliced.
+    """Read a recording in any supported format.
 
-    The options settle what a file leaves open. `channels` names the columns of a file that has
-    no telling names, and otherwise picks channels. Raises DataError for a file that cannot be used.
+    The formats are WFDB, EDF and BDF, Empatica E4, delimited text (also gzipped, and OpenSignals),
+    AcqKnowledge, Excel, Parquet, NumPy, MATLAB and HDF5. The options supply what a file does not
+    state. No rate is ever assumed.
+
+    Args:
+        path: A file, an E4 folder, or the name of a WFDB record.
+        rate_hz: The sampling rate. A rate that the file states takes precedence.
+        channels: Names for the columns of a file whose own names say nothing; for other files,
+            the channels to read. A string is split at commas and spaces.
+        time_unit: The unit of the time column: s, ms, us, ns, min or h.
+        day_first: Whether 01/02 is 1 February.
+        decimal: The decimal mark: "point" or "comma".
+        encoding: The code page of text that is not Unicode, such as "cp1251".
+
+    Returns:
+        The channels, each at its own rate, with NaN in gaps. Long signals stay on disk until
+        they are sliced: `channel.samples[:]` is an array of shape (samples,). The recording has
+        one unlabelled interval, and EDF+ annotations become its unlabelled events.
+
+    Raises:
+        DataError: The file is absent, damaged, ambiguous or over a size limit.
+        ConfigError: An option is invalid.
     """
-    hints = Hints.of(
-        rate_hz=rate_hz,
-        channels=channels,
-        time_unit=time_unit,
-        day_first=day_first,
-        decimal=decimal,
-        encoding=encoding,
-    )
+    hints = Hints.of(rate_hz, channels, time_unit, day_first, decimal, encoding)
     path = Path(path).expanduser()
     form = format_of(path)
     recording = _FORMATS[form][0](path, hints)
@@ -94,7 +108,7 @@ def read_recording(
 
 
 def format_of(path: Path) -> str:
-    """The name of a file's format. What the file begins with counts for more than its name."""
+    """Return the name of a file's format. Its first bytes count for more than its extension."""
     suffix = path.suffix.lower()
     with reading(path):
         if path.is_dir():
@@ -131,7 +145,7 @@ def format_of(path: Path) -> str:
 
 
 def files_of(path: Path | str) -> tuple[Path, ...]:
-    """Every file that a recording is read from. A damaged recording lists what it can."""
+    """Return every file that a recording is read from, or for a damaged one those it names."""
     path = Path(path)
     try:
         if path.is_dir():

@@ -14,7 +14,10 @@ from .base import check_unpacked, reading
 def open_zip(
     path: Path, form: str = "a zip archive", *, binary: bool = False
 ) -> Iterator[zipfile.ZipFile]:
-    """The zipfile module stops at a member's declared size, so the claims bound the work."""
+    """Open a zip archive, after checking its members' declared sizes against the limits.
+
+    That bounds the work, because `zipfile` stops at a member's declared size.
+    """
     with reading(path, form), zipfile.ZipFile(path) as archive:
         claimed = sum(member.file_size for member in archive.infolist())
         check_unpacked(path, claimed, path.stat().st_size, binary=binary)

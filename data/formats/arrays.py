@@ -1,9 +1,9 @@
-"""Named arrays as channels: the part that NumPy, MATLAB and HDF5 files have in common."""
+"""Turn named arrays into channels, for NumPy, MATLAB and HDF5 files."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from ...errors import DataError
-from ..channel_names import channel_type, words
+from ..channel_names import channel_type, name_key, words
 from ..recording import Channel
 from ..samples import Lazy, finite
 from .base import Hints, apply_names, check_channel_count, check_size, option, shown
 from .columns import Column, assign_roles, names_rate, names_time
-from .grid import Grid, Store, Stretch
+from .grid import Grid, Store
 from .preamble import BODY_LINES
 
 log = logging.getLogger(__name__)
@@ -30,17 +30,18 @@ Table = list[tuple[Column, Lazy]]
 
 
 def assemble(name: str, variables: Mapping[str, Any], hints: Hints) -> tuple[Channel, ...]:
-    """Channels from variables keyed by paths such as "session/ecg".
+    """Build channels from a file's variables, which are keyed by paths such as "session/ecg".
 
     A variable is text, a list of texts, or anything with a shape, a dtype and slicing. The rate,
     names and units of an array are looked for on it ("ecg/fs", "ecg_fs"), then in each group
     around it. Arrays that share a rate and a length form a table, which may have a time column.
     """
     arrays = {path: item for path, item in variables.items() if _is_signal(item)}
-    wished = {_key(label) for label in hints.channels}
-    if wished and wished <= {_key(_label(path)) for path in arrays}:
-        kept = wished | {_key(_label(path)) for path in arrays if names_time(_label(path))}
-        arrays = {path: item for path, item in arrays.items() if _key(_label(path)) in kept}
+    keys = {path: name_key(_label(path)) for path in arrays}
+    wanted = {name_key(label) for label in hints.channels}
+    if wanted and wanted <= set(keys.values()):
+        kept = wanted | {keys[path] for path in arrays if names_time(_label(path))}
+        arrays = {path: item for path, item in arrays.items() if keys[path] in kept}
     if not arrays:
         shapes = [f"{path} {np.shape(item)}".strip() for path, item in list(variables.items())[:8]]
         raise DataError(
@@ -91,13 +92,11 @@ def _read_table(
         )
     check_size(name, length, 1e6)
     wanted = [table[index][1] for index in (roles.time, *roles.signals)]
-
-    def stretches() -> Iterator[Stretch]:
-        for first in range(0, length, _CHUNK_ROWS):
-            rows = np.stack([samples[first : first + _CHUNK_ROWS] for samples in wanted], axis=1)
-            yield from grid.add(rows, final=first + _CHUNK_ROWS >= length)
-
-    return Store(stretches()).fill(grid.channels)
+    store = Store()
+    for first in range(0, length, _CHUNK_ROWS):
+        rows = np.stack([samples[first : first + _CHUNK_ROWS] for samples in wanted], axis=1)
+        store.add(grid.add(rows, final=first + _CHUNK_ROWS >= length))
+    return store.fill(grid.channels)
 
 
 def _columns(path: str, array: Any, variables: Mapping[str, Any], hints: Hints) -> Table:
@@ -119,7 +118,7 @@ def _columns(path: str, array: Any, variables: Mapping[str, Any], hints: Hints) 
 
 
 def read_column(array: Any, index: int, first: int, last: int) -> np.ndarray:
-    """A stretch of one channel. Time is the array's longest axis."""
+    """Read samples `first:last` of channel `index`. Time is the array's longest axis."""
     time_axis = int(np.argmax(array.shape))
     where = [index if size > 1 else 0 for size in array.shape]
     return finite(array[(*where[:time_axis], slice(first, last), *where[time_axis + 1 :])])
@@ -137,14 +136,10 @@ def _width(shape: Sequence[int]) -> int:
     return sorted([1, *shape])[-2]
 
 
-def _key(text: str) -> str:
-    return "".join(words(text))
-
-
 def _label(path: str) -> str:
-    """The last part of a path that says something."""
+    """Return an array's name, or for a generic name such as "data" the signal its group names."""
     *groups, leaf = path.split("/")
-    if _key(leaf) not in _ANONYMOUS:
+    if name_key(leaf) not in _ANONYMOUS:
         return leaf
     return groups[-1] if groups and channel_type(groups[-1]) != "other" else ""
 
@@ -155,16 +150,16 @@ def _scopes(path: str) -> list[str]:
 
 
 def _rate_path(path: str, rates: Mapping[str, float]) -> str | None:
+    """Return the path of the nearest scalar that gives this array's rate."""
     own = set(words(_label(path)))
+    located = {item: item.rpartition("/") for item in rates}
     for scope in _scopes(path):
-        beside = {
-            item: item.rpartition("/")[2] for item in rates if item.rpartition("/")[0] == scope
-        }
-        for item, leaf in beside.items():
+        beside = [(item, leaf) for item, (group, _, leaf) in located.items() if group == scope]
+        for item, leaf in beside:
             rest = [word for word in words(leaf) if word not in own]
             if rest != words(leaf) and names_rate(" ".join(rest)) and rest != ["rate"]:
                 return item
-        for item, leaf in beside.items():
+        for item, leaf in beside:
             if names_rate(leaf):
                 return item
     return None
@@ -173,10 +168,11 @@ def _rate_path(path: str, rates: Mapping[str, float]) -> str | None:
 def _texts_near(
     path: str, keys: Sequence[str], count: int, variables: Mapping[str, Any]
 ) -> list[str]:
+    """Return the nearest list of `count` texts that is stored under one of `keys`."""
     for scope in _scopes(path):
         for other, item in variables.items():
             group, _, leaf = other.rpartition("/")
-            if group == scope and _key(leaf) in keys:
+            if group == scope and name_key(leaf) in keys:
                 texts = [item] if isinstance(item, str) else item
                 if isinstance(texts, list) and len(texts) == count:
                     return [text.strip() for text in texts]
@@ -184,7 +180,7 @@ def _texts_near(
 
 
 def as_variable(value: Any) -> Any:
-    """Arrays of text as lists of text, and Python numbers as arrays."""
+    """Convert a value for `assemble`: text arrays to lists of str, and numbers to arrays."""
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     if isinstance(value, int | float):

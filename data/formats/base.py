@@ -1,4 +1,4 @@
-"""What all readers share: the user's hints, the limits, and the making of channels."""
+"""What all readers share: the reading options, size limits, errors and channel construction."""
 
 from __future__ import annotations
 
@@ -17,10 +17,7 @@ from ...errors import ConfigError, DataError, PhysioadError
 from ..channel_names import channel_type, is_placeholder, split_unit
 from ..channels import Wanted, match_channels
 from ..recording import Channel, Recording, Samples
-from ..samples import Lazy
 from ..units import TIME_UNITS_S, standard_unit, time_unit_of
-
-__all__ = ["Hints", "Lazy", "add_options", "make_channel", "options_from", "reading"]
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +33,7 @@ SMALL_BYTES, SMALL_BINARY_BYTES = 64 * 2**20, 256 * 2**20
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says about a file, for whatever the file leaves open."""
+    """The options of `read_recording`, which supply what a file does not state."""
 
     rate_hz: float | None = None
     channels: tuple[str, ...] = ()
@@ -46,8 +43,9 @@ class Hints:
     encoding: str | None = None
 
     @classmethod
-    def of(cls, **options: Any) -> Hints:
-        """Hints from config values or flags, checked."""
+    def of(cls, *values: Any, **options: Any) -> Hints:
+        """Validate and normalise options, given by name or in the order of the fields."""
+        options |= zip((field.name for field in fields(cls)), values, strict=False)
         given = {key: value for key, value in options.items() if value not in (None, "")}
         if "rate_hz" in given:
             rate = given["rate_hz"]
@@ -79,12 +77,12 @@ class Hints:
 
 
 def option(name: str) -> str:
-    """How a hint is given, in a study and on the command line."""
+    """Return an option's config key and command-line flag, for messages."""
     return f"data.{name} (or --{'rate' if name == 'rate_hz' else name.replace('_', '-')})"
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    """The hints as flags."""
+    """Add a command-line flag for each option of `read_recording`."""
     add = parser.add_argument_group("for files that leave it open").add_argument
     add("--rate", dest="rate_hz", type=float, metavar="HZ", help="the sampling rate")
     add("--channels", metavar="A,B", help="names for unnamed columns, or the channels to read")
@@ -95,7 +93,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def options_from(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The flags of `add_options` as keyword arguments for a reader."""
+    """Return the parsed flags of `add_options` as keyword arguments for `read_recording`."""
     options = {field.name: getattr(arguments, field.name) for field in fields(Hints)}
     if options["channels"] and "," in options["channels"]:
         options["channels"] = [name.strip() for name in options["channels"].split(",")]
@@ -120,16 +118,20 @@ def reading(path: Path | str, form: str = "") -> Iterator[None]:
 
 
 def shown(text: str, length: int = 40) -> str:
-    """A file's own text, short and printable enough for a message."""
+    """Return text from a file, shortened and made printable for a message."""
     text = "".join(char if char.isprintable() else "?" for char in text[: length + 1])
     return text if len(text) <= length else text[:length] + "…"
 
 
 def check_unpacked(
-    name: Path | str, unpacked: int, packed: int, *, whole: bool = True, binary: bool = False
+    name: Path | str, unpacked: int, packed: int, *, in_memory: bool = True, binary: bool = False
 ) -> None:
-    """Refuse content that claims far more than its file can hold, before unpacking it."""
-    if whole and unpacked > MAX_LOADED_BYTES:
+    """Refuse content that claims far more bytes than its file can hold, before unpacking it.
+
+    Content that is held `in_memory` also has an absolute limit. `binary` content may be larger
+    than text before its compression ratio is checked.
+    """
+    if in_memory and unpacked > MAX_LOADED_BYTES:
         raise DataError(
             f"{name} unpacks to {unpacked / 2**30:,.1f} GiB, over the limit of "
             f"{MAX_LOADED_BYTES // 2**30} GiB. Split it, or save it as EDF or HDF5."
@@ -142,6 +144,7 @@ def check_unpacked(
 
 
 def check_channel_count(name: Path | str, count: int) -> None:
+    """Raise DataError if a file claims more than MAX_CHANNELS channels."""
     if not 0 <= count <= MAX_CHANNELS:
         raise DataError(
             f"{name} claims {count:,} channels, and the limit is {MAX_CHANNELS:,}. "
@@ -150,6 +153,7 @@ def check_channel_count(name: Path | str, count: int) -> None:
 
 
 def check_size(name: Path | str, length: int, rate_hz: float) -> None:
+    """Raise DataError if a channel's rate, sample count or duration is outside the limits."""
     if not (math.isfinite(rate_hz) and 0 < rate_hz <= MAX_RATE_HZ):
         raise DataError(f"{name} claims a rate of {rate_hz:g} Hz, outside the limit of 0 to 1 MHz.")
     if length > MAX_SAMPLES or length / rate_hz > MAX_DURATION_S:
@@ -160,7 +164,7 @@ def check_size(name: Path | str, length: int, rate_hz: float) -> None:
 
 
 def settle_rate(name: Path | str, stated: float | None, hints: Hints) -> float:
-    """The file's own rate, else the user's. None is ever assumed."""
+    """Return the rate that the file states, or else the user's. Raise DataError without either."""
     if stated is None:
         if hints.rate_hz is None:
             raise DataError(
@@ -176,7 +180,7 @@ def settle_rate(name: Path | str, stated: float | None, hints: Hints) -> float:
 def make_channel(
     name: str, samples: Samples, rate_hz: float, unit: str = "", type: str = ""
 ) -> Channel:
-    """A channel whose type, and unit unless one is given, come from its name."""
+    """Build a channel. Unless they are given, its type and unit are inferred from its name."""
     bare, named_unit = split_unit(name)
     if standard_unit(unit) in ("", standard_unit(named_unit)):
         name, unit = bare, named_unit
@@ -185,7 +189,7 @@ def make_channel(
 
 
 def distinct(channels: Sequence[Channel]) -> tuple[Channel, ...]:
-    """The second channel called X becomes X#2."""
+    """Make channel names unique: the second channel called X becomes X#2."""
     seen: Counter[str] = Counter()
     result = []
     for channel in channels:
@@ -196,7 +200,7 @@ def distinct(channels: Sequence[Channel]) -> tuple[Channel, ...]:
 
 
 def apply_names(name: str, channels: Sequence[Channel], hints: Hints) -> tuple[Channel, ...]:
-    """`hints.channels` names channels whose own names say nothing, and otherwise picks some."""
+    """Apply `hints.channels`: name channels whose own names say nothing, or else select some."""
     channels = distinct(channels)
     if not hints.channels:
         return channels
@@ -212,9 +216,8 @@ def apply_names(name: str, channels: Sequence[Channel], hints: Hints) -> tuple[C
             f"{name} has {len(channels)} unnamed column(s) of samples, but {option('channels')} "
             f"or the manifest names {len(hints.channels)}. Give one name for each."
         )
-    return distinct(
-        [
-            make_channel(label, old.samples, old.rate_hz, "" if split_unit(label)[1] else old.unit)
-            for label, old in zip(hints.channels, channels, strict=True)
-        ]
-    )
+    named = [
+        make_channel(label, old.samples, old.rate_hz, "" if split_unit(label)[1] else old.unit)
+        for label, old in zip(hints.channels, channels, strict=True)
+    ]
+    return distinct(named)

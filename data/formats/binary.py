@@ -1,4 +1,4 @@
-"""Bytes of a file as integers."""
+"""Read raw bytes and decode packed integers."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from ...errors import DataError
 
 
 def read_bytes(path: Path, offset: int, count: int, slack: int = 0) -> np.ndarray:
-    """`count` bytes, of which the last `slack` may lie past the end and read as zero."""
+    """Read `count` bytes, of which the last `slack` may lie past the end and read as zero."""
     raw = np.zeros(count, np.uint8)
     with path.open("rb") as file:
         file.seek(offset)
@@ -20,12 +20,13 @@ def read_bytes(path: Path, offset: int, count: int, slack: int = 0) -> np.ndarra
 
 
 def signed(values: np.ndarray, bits: int) -> np.ndarray:
-    """The lowest `bits` bits of each value in two's complement, flattened."""
+    """Decode the lowest `bits` bits of each value as two's complement, into a flat array."""
     spare = 8 * values.itemsize - bits
     return (values << spare).reshape(-1) >> spare
 
 
 def signed_24(raw: np.ndarray) -> np.ndarray:
+    """Decode bytes as little-endian signed 24-bit integers."""
     padded = np.zeros((raw.size // 3, 4), np.uint8)
     padded[:, 1:] = raw.reshape(-1, 3)
     return padded.view("<i4").reshape(-1) >> 8

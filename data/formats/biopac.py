@@ -21,6 +21,7 @@ from .grid import Store, Stretch
 
 
 def read_biopac(path: Path, hints: Hints) -> Recording:
+    """Read an AcqKnowledge file, with each channel at its own rate and in physical units."""
     with reading(path, "an AcqKnowledge file"), path.open("rb") as file, _quiet():
         reader = Reader.read_headers(file)
         if reader.datafile is None:
@@ -57,7 +58,7 @@ def _streamed(reader: Any) -> list[Samples]:
     stores = [Store() for _ in reader.datafile.channels]
     for buffers in reader.stream():
         for store, part in zip(stores, buffers, strict=True):
-            store.add(Stretch(part.channel_slice.start, part.buffer.astype(np.float64)[:, None]))
+            store.add([Stretch(part.channel_slice.start, part.buffer.astype(np.float64)[:, None])])
     return [store.samples(0) for store in stores]
 
 
@@ -67,7 +68,7 @@ def _scaled(gain: float, offset: float, raw: np.ndarray) -> np.ndarray:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """bioread prints its own errors, about journals and markers too, which are not needed."""
+    """Silence bioread, which also logs errors about journals and markers that are not read."""
     logger = logging.getLogger("bioread")
     before, logger.disabled = logger.disabled, True
     try:

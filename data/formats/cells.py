@@ -1,4 +1,4 @@
-"""Lines to cells and cells to numbers, under the separator and decimal mark of a file."""
+"""Split lines into cells and parse their numbers, with a file's separator and decimal mark."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
+from ...errors import DataError
 from .base import option, shown
 
 WHITESPACE = " "
@@ -27,10 +28,12 @@ _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[\[(][^\])]*[\])])?')
 
 
 def is_missing(cell: str) -> bool:
+    """Return whether a cell is empty or marks a missing value, as NA, inf and #N/A do."""
     return cell.lower() in _MISSING
 
 
 def is_comment(line: str) -> bool:
+    """Return whether a line starts with #, % or //, other than in a cell such as #N/A."""
     start = line.lstrip(' \t"')
     if not start.startswith(COMMENT_MARKS):
         return False
@@ -39,7 +42,7 @@ def is_comment(line: str) -> bool:
 
 
 def parse_number(cell: str, decimal: str = "") -> float | None:
-    """NaN for a missing value and None for text. With no `decimal`, either mark is one."""
+    """Parse a cell: NaN if missing, None if text. With no `decimal`, either mark is accepted."""
     if decimal != "," and _PLAIN.fullmatch(cell):
         return float(cell)
     if is_missing(cell):
@@ -62,13 +65,16 @@ def parse_number(cell: str, decimal: str = "") -> float | None:
 
 @lru_cache(maxsize=4096)  # the top of a file is looked at several times
 def is_number(cell: str) -> bool:
+    """Return whether a cell holds a number, with either decimal mark."""
     return not is_missing(cell) and parse_number(cell) is not None
 
 
-def find_decimal(columns: Iterable[Iterable[str]], separator: str, given: str | None) -> str:
-    """The decimal mark that these cells prove, or else the `given` one, or else "".
+def find_decimal(
+    name: str, columns: Iterable[Iterable[str]], separator: str, given: str | None
+) -> str:
+    """Return the decimal mark that these cells prove, or else the `given` one, or else "".
 
-    Raises ValueError, with advice, where a mark may as well separate thousands.
+    Raises DataError if a mark may as well separate thousands and none is given.
     """
     votes = {".": 0, ",": 0}
     doubtful = ""
@@ -90,8 +96,8 @@ def find_decimal(columns: Iterable[Iterable[str]], separator: str, given: str | 
     if any(votes.values()):
         return max(votes, key=votes.__getitem__)
     if doubtful and not given:
-        raise ValueError(
-            f"the mark in {shown(doubtful)!r} may be a decimal mark or separate thousands. "
+        raise DataError(
+            f"{name}: the mark in {shown(doubtful)!r} may be a decimal mark or separate thousands. "
             f"Set {option('decimal')} to point or comma."
         )
     return given or ""
@@ -99,10 +105,13 @@ def find_decimal(columns: Iterable[Iterable[str]], separator: str, given: str | 
 
 @dataclass(frozen=True)
 class Dialect:
+    """The separator and decimal mark of a text file."""
+
     separator: str
     decimal: str = ""
 
     def split(self, line: str) -> list[str]:
+        """Split a line into cleaned cells, respecting quotes."""
         if self.separator == WHITESPACE:
             return [word.strip('"') for word in _WORD.findall(line)]
         cells = line.split(self.separator)
@@ -112,13 +121,13 @@ class Dialect:
 
 
 def clean(cell: str) -> str:
-    """Without the spaces around it, or the ="007" that protects it from a spreadsheet."""
+    """Strip a cell's spaces, and the ="007" wrapping that protects it from a spreadsheet."""
     cell = cell.strip().strip("\u200b").strip()
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
 def trimmed(cells: list[str]) -> list[str]:
-    """Without the empty cells at the end."""
+    """Return the cells without the empty ones at the end."""
     count = len(cells)
     while count and not cells[count - 1]:
         count -= 1

@@ -1,6 +1,6 @@
-"""From a time column to a sampling rate, and to each row's place on the even grid.
+"""Infer the sampling rate from a time column, and give each row its sample index.
 
-Rows are consecutive samples unless their stamps move away from the grid and stay away. So
+Rows are consecutive samples unless their stamps move away from the even grid and stay away. So
 jitter, rounding and a clock that ticks slower than the samples change nothing; a lasting jump
 ahead is a gap; and rows that repeat time already covered are dropped. Every decision looks a
 bounded way ahead, so a stream and a file agree.
@@ -31,7 +31,7 @@ _ANY_HZ = (0.01, 19_999.0)
 
 
 class Clock:
-    """Places rows by their stamps. `unit_s` is the length of one unit of the stamps, if known."""
+    """Maps time stamps to sample indices. `unit_s` is the stamps' unit in seconds, if known."""
 
     def __init__(
         self,
@@ -51,9 +51,10 @@ class Clock:
     def place(
         self, stamps: np.ndarray, final: bool = False, values: np.ndarray | None = None
     ) -> np.ndarray:
-        """The sample numbers of the next rows that can be decided; -1 for a row to drop.
+        """Add stamps, and return the sample indices of the rows now decided; -1 drops a row.
 
-        `values` are those of all the rows that are not placed yet, the new ones included.
+        The other rows wait for more stamps, or for `final`. `values`, of shape (rows, channels),
+        holds all the rows that are not placed yet, the new ones included.
         """
         if (np.abs(stamps) > 1e20).any():
             raise DataError(f"{self.name}: the time column holds numbers that are no times.")
@@ -84,7 +85,7 @@ class Clock:
         return (stamps - self.origin) * (self.unit_s or 1.0)
 
     def _follow(self, residuals: np.ndarray, final: bool) -> np.ndarray:
-        """How many samples each row lies ahead of its row number."""
+        """Return how many samples each decidable row lies ahead of its row number."""
         count, shift = len(residuals), self.shift
         tolerance = max(0.5, 0.6 * self.spread) + 1e-3
         if not count or np.abs(residuals - shift).max() <= tolerance:
@@ -116,6 +117,7 @@ class Clock:
         return shifts
 
     def _jump(self, ahead: np.ndarray, row: int) -> int:
+        """Return the change of shift at a lasting jump: a gap's length, -1 for a repeat, or 0."""
         is_exact = self.spread < 0.01 and abs(ahead[0] - round(ahead[0])) < 0.01
         if len(ahead) < 4 and abs(ahead[0]) < 2 + self.spread and not is_exact:
             return 0  # at the very end, too few rows are left to tell it from rounding
@@ -135,7 +137,7 @@ class Clock:
         )
 
     def _start(self, final: bool, values: np.ndarray | None) -> bool:
-        """Settle the unit, the rate and the jitter from the opening rows, once they are there."""
+        """Estimate the unit, rate and jitter from the opening rows. False if more are needed."""
         stamps = self.waiting[:MAX_OPENING_ROWS]
         final = final or len(stamps) == MAX_OPENING_ROWS
         rows = np.flatnonzero(np.isfinite(stamps))
@@ -175,7 +177,7 @@ class Clock:
         return True
 
     def _fit(self, rows: np.ndarray, times: np.ndarray) -> tuple[float, float, list[int]]:
-        """The time from row to row, its relative error, and where each new stretch begins."""
+        """Return the time per row, its relative error, and the first row after each break."""
         steps = np.diff(times) / np.diff(rows)
         ticks = np.flatnonzero(steps) + 1
         if (steps < 0).sum() > (steps > 0).sum():
@@ -188,20 +190,21 @@ class Clock:
             odd = np.abs(steps - usual)
             breaks = odd > max(0.6 * usual, 1.5 * np.percentile(odd, 90))
             used = np.arange(len(rows))
-        whole = _slope(rows[used], times[used], np.zeros(len(used), int))
-        parted = _slope(rows[used], times[used], np.cumsum(np.append(0, breaks))[used])
+        fit = _slope(rows[used], times[used], np.zeros(len(used), int))
+        piecewise = _slope(rows[used], times[used], np.cumsum(np.append(0, breaks))[used])
         # 1024 Hz in whole milliseconds looks like 1000 Hz with a repeat in every 43 rows.
         is_last_digit = abs(math.log10(usual) - round(math.log10(usual))) < 1e-3
-        is_rounding = is_last_digit and whole[2] < 0.4 * usual and breaks.mean() > 0.022
-        if parted[0] > 0 and not is_rounding and (parted[2] < 0.9 * whole[2] or whole[0] <= 0):
-            whole = parted
+        is_rounding = is_last_digit and fit[2] < 0.4 * usual and breaks.mean() > 0.022
+        if piecewise[0] > 0 and not is_rounding and (piecewise[2] < 0.9 * fit[2] or fit[0] <= 0):
+            fit = piecewise
         else:
             breaks[:] = False
-        if not whole[0] > 0:
+        if not fit[0] > 0:
             raise DataError(f"{self.name}: the times are out of order. Sort the rows by time.")
-        return whole[0], whole[1], (np.flatnonzero(breaks) + 1).tolist()
+        return fit[0], fit[1], (np.flatnonzero(breaks) + 1).tolist()
 
     def _find_unit(self, step: float) -> float:
+        """Infer the stamps' unit, in seconds, from their step per row."""
         units = {unit: TIME_UNITS_S[unit] for unit in ("s", "ms", "us", "ns")}
         rates = {unit: 1 / (step * size) for unit, size in units.items()}
         if given := self.hints.rate_hz or self.stated_hz:
@@ -230,7 +233,7 @@ class Clock:
 
 
 def _copies(seconds: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Rows that were written twice, unless equal rows may as well be a flat signal's."""
+    """Mark the rows that were written twice, unless a flat signal could explain equal rows."""
     same_time = np.diff(seconds) == 0
     same_values = ((values[1:] == values[:-1]) | np.isnan(values[1:])).all(axis=1)
     is_telling = same_values[same_time].all() and same_values[~same_time].mean() < 0.5
@@ -238,7 +241,7 @@ def _copies(seconds: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _slope(rows: np.ndarray, times: np.ndarray, stretch: np.ndarray) -> tuple[float, float, float]:
-    """One least-squares slope for all stretches, its relative error, and the scatter."""
+    """Fit one least-squares slope to all stretches. Return it, its relative error, the scatter."""
     sizes = np.maximum(np.bincount(stretch), 1)
     x, y = (values - (np.bincount(stretch, values) / sizes)[stretch] for values in (rows, times))
     if not (x @ x and x @ y):
@@ -249,7 +252,7 @@ def _slope(rows: np.ndarray, times: np.ndarray, stretch: np.ndarray) -> tuple[fl
 
 
 def _simplest(rate_hz: float, error: float) -> float:
-    """The rate with the fewest digits among those that the stamps cannot tell apart."""
+    """Round a rate to the fewest digits that its relative `error` allows."""
     for digits in range(1, 10):
         candidates = [float(f"{rate_hz:.{digits}g}"), 1 / float(f"{1 / rate_hz:.{digits}g}")]
         if digits == 1:

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...errors import DataError
-from ..channel_names import channel_type, placeholder, split_unit, words
+from ..channel_names import channel_type, name_key, placeholder, split_unit, words
 from ..recording import Channel
 from ..units import TIME_UNITS_S, time_unit_of
 from .base import Hints, apply_names, make_channel, shown
@@ -21,20 +21,8 @@ log = logging.getLogger(__name__)
 _TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "elapsed", "unix", "utc"}
 _TIME_WORDS |= {"unixtime", "zeit", "temps", "tiempo", "tempo", "tijd", "localtimestamp"}
 _TIME_NAMES = {"t", "ts", "epoch", "clock"}
-_COUNTERS = {
-    "index",
-    "idx",
-    "sample",
-    "samples",
-    "n",
-    "nseq",
-    "row",
-    "frame",
-    "counter",
-    "no",
-    "nr",
-}
-_COUNTERS |= {"sampleindex", "samplenumber", "sampleno", "unnamed0", "indexlevel0"}
+_COUNTERS = {"index", "idx", "sample", "samples", "n", "nseq", "row", "frame", "counter", "no"}
+_COUNTERS |= {"nr", "sampleindex", "samplenumber", "sampleno", "unnamed0", "indexlevel0"}
 # A label that became a channel would hand the answer to the detector.
 _ANNOTATIONS = {"label", "labels", "class", "target", "anomaly", "isanomaly", "kind", "condition"}
 _ANNOTATIONS |= {"subject", "subjectid", "participant", "patient", "id", "session", "trial"}
@@ -46,7 +34,7 @@ _RATE_NAMES |= {"samplerate", "samplingrate", "samplingfrequency", "samplefreque
 
 @dataclass(frozen=True)
 class Column:
-    """What the top of a file shows of one column."""
+    """One column of a table, as far as the first rows show it."""
 
     name: str
     opening: np.ndarray  # its first values; NaN where they are not numbers
@@ -58,6 +46,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Roles:
+    """Which columns of a table are read as signals, and which one as the time."""
+
     channels: tuple[Channel, ...]  # with neither samples nor a rate yet
     signals: tuple[int, ...]  # the column of each channel
     time: int | None
@@ -65,11 +55,13 @@ class Roles:
 
 
 def names_rate(name: str) -> bool:
-    key = "".join(words(name))
+    """Return whether a name, such as "fs", denotes a sampling rate."""
+    key = name_key(name)
     return key in _RATE_NAMES or key.removesuffix("hz") in _RATE_NAMES
 
 
 def names_time(name: str) -> bool:
+    """Return whether a name, such as "timestamp", denotes a time column."""
     bare = split_unit(name)[0]
     parts = words(bare)
     if channel_type(bare) != "other":
@@ -80,6 +72,7 @@ def names_time(name: str) -> bool:
 
 
 def assign_roles(name: str, columns: Sequence[Column], hints: Hints) -> Roles:
+    """Find the time column and the signal columns. Labels, row numbers and text are left out."""
     unnamed = not any(column.name for column in columns)
     numeric = [index for index, column in enumerate(columns) if column.holds == "numbers"]
     labels = [column.name for column in columns]
@@ -88,7 +81,7 @@ def assign_roles(name: str, columns: Sequence[Column], hints: Hints) -> Roles:
             labels[index] = label
         hints = Hints()
     times = [index for index, column in enumerate(columns) if _is_time(labels[index], column)]
-    times.sort(key=lambda index: _doubts(labels[index], columns[index]))
+    times.sort(key=lambda index: _time_rank(labels[index], columns[index]))
     signals = [index for index in numeric if index not in times]
     for index in signals[:2]:  # a row number and a time may both come first, unnamed
         if labels[index] or len(signals) == 1 or not _advances(columns[index].opening):
@@ -114,9 +107,8 @@ def assign_roles(name: str, columns: Sequence[Column], hints: Hints) -> Roles:
     chosen = apply_names(name, channels, hints)
     time = times[0] if times else None
     unit = "" if time is None else _stated_unit(labels[time], columns[time])
-    return Roles(
-        chosen, tuple(int(item.samples[:][0]) for item in chosen), time, TIME_UNITS_S.get(unit)
-    )
+    signal_columns = tuple(int(channel.samples[:][0]) for channel in chosen)
+    return Roles(chosen, signal_columns, time, TIME_UNITS_S.get(unit))
 
 
 def _is_time(label: str, column: Column) -> bool:
@@ -127,8 +119,8 @@ def _is_time(label: str, column: Column) -> bool:
     return bool(sure) or _advances(column.opening, evenly=False)
 
 
-def _doubts(label: str, column: Column) -> tuple[bool, ...]:
-    """Of several time columns, the best advances, states its unit, and is in numbers."""
+def _time_rank(label: str, column: Column) -> tuple[bool, ...]:
+    """Sort key for time columns: the best advances, states its unit, and is numeric."""
     is_stamps = column.holds == "stamps"
     stands_still = not is_stamps and not _advances(column.opening, evenly=False)
     return stands_still, not _stated_unit(label, column), is_stamps
@@ -143,7 +135,7 @@ def _stated_unit(label: str, column: Column) -> str:
 
 
 def _is_signal(label: str, column: Column, unnamed: bool) -> bool:
-    key = "".join(words(label))
+    key = name_key(label)
     if key in _ANNOTATIONS or (key in _COUNTERS and _advances(column.opening, evenly=False)):
         return False
     if key == "nseq" or (names_rate(label) and len(np.unique(column.opening)) == 1):

@@ -12,9 +12,9 @@ from typing import IO
 
 from ...errors import DataError
 from ..recording import Channel, Recording
-from ..samples import Run, joined, mapped
+from ..samples import PlacedSamples, joined, mapped
 from .archive import open_zip
-from .base import Hints, check_size, make_channel, reading, shown
+from .base import Hints, make_channel, reading, shown
 from .cells import Dialect, is_number, parse_number, trimmed
 from .grid import Store, Stretch
 from .preamble import is_blank
@@ -35,14 +35,14 @@ _TITLE_LINES = 20
 
 
 def sensor_files(folder: Path) -> list[Path]:
-    """The files of the export in `folder`; none if it holds no export."""
+    """Return the sensor files of the E4 export in `folder`, or [] if it holds no export."""
     files = {path.name.lower(): path for path in folder.iterdir() if path.is_file()}
     found = [files[name] for name in _SENSORS if name in files]
     return found if any(map(is_sensor_file, found)) else []
 
 
 def is_sensor_file(path: Path) -> bool:
-    """Whether this has both the name of an E4 file and its start time and rate."""
+    """Return whether a file has an E4 sensor's name and opens with a start time and a rate."""
     if path.name.lower() not in _SENSORS:
         return False
     try:
@@ -54,6 +54,7 @@ def is_sensor_file(path: Path) -> bool:
 
 
 def read_e4(path: Path, hints: Hints) -> Recording:
+    """Read an E4 folder, zip or sensor file. Sensors that start later are padded with NaN."""
     sensors = []
     if path.is_dir() or path.name.lower() in _SENSORS:
         for member in sensor_files(path) if path.is_dir() else [path]:
@@ -84,10 +85,9 @@ def read_e4(path: Path, hints: Hints) -> Recording:
                     f"{path}: {channel.name} starts {start_s - origin_s:,.0f} s after another "
                     "file. Check that all are of one session, and that no start time was rounded."
                 )
-            run = Run(
-                round((start_s - origin_s) * channel.rate_hz), len(channel.samples), channel.samples
-            )
-            channels.append(replace(channel, samples=joined(run.start + run.length, [run])))
+            delay = round((start_s - origin_s) * channel.rate_hz)
+            delayed = joined([PlacedSamples(delay, len(channel.samples), channel.samples)])
+            channels.append(replace(channel, samples=delayed))
     return Recording(path.stem, tuple(channels))
 
 
@@ -104,16 +104,12 @@ def _read_sensor(
     rest = batches()
     top = list(chain.from_iterable(islice(rest, 2)))
     start_s, rate_hz, dialect, used = _read_top(name, top, sensor)
-    rows = RowParser(name, dialect, len(labels), range(len(labels)), line=used)
-
-    def stretches() -> Iterator[Stretch]:
-        length = 0
-        for lines in chain([top[used:]], rest):
-            values = rows.parse(lines)
-            yield Stretch(length, values)
-            length += len(values)
-
-    store = Store(stretches())
+    rows = RowParser(name, dialect, len(labels), list(range(len(labels))), line=used)
+    store, length = Store(), 0
+    for lines in chain([top[used:]], rest):
+        values = rows.parse(lines)
+        store.add([Stretch(length, values)])
+        length += len(values)
     rows.report()
     return start_s, [
         make_channel(label, mapped(store.samples(index), lambda raw: raw / scale), rate_hz, unit)
@@ -122,7 +118,7 @@ def _read_sensor(
 
 
 def _read_top(name: str, lines: list[str], sensor: str) -> tuple[float, float, Dialect, int]:
-    """The start in Unix time, the rate, the dialect, and how many lines those took."""
+    """Return the start in Unix time, the rate, the dialect, and the number of header lines."""
     width = len(_SENSORS[sensor][0])
     filled = [(i, line) for i, line in enumerate(lines[:_TITLE_LINES]) if not is_blank(line)]
     for (_, first), (index, second) in pairwise(filled):
@@ -130,13 +126,12 @@ def _read_top(name: str, lines: list[str], sensor: str) -> tuple[float, float, D
         dialect = Dialect(next((mark for mark in marks if mark in second), ";"))
         starts, rates = trimmed(dialect.split(first)), trimmed(dialect.split(second))
         if len(starts) == len(rates) == width and (start_s := _unix_time(starts[0])):
-            rate_hz = parse_number(rates[0]) if is_number(rates[0]) else None
+            rate_hz = parse_number(rates[0])
             if rate_hz is None or not 0 < rate_hz <= 1024 or rate_hz % 1:
                 raise DataError(
                     f"{name}, line {index + 1} should give the sampling rate, "
                     f"but is {shown(second)!r}. Export the session again."
                 )
-            check_size(name, 0, rate_hz)
             return start_s, rate_hz, dialect, index + 1
         if is_number(starts[0]):
             break

@@ -7,8 +7,10 @@ import math
 import mmap
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +18,7 @@ import numpy as np
 from ...errors import DataError
 from ..channel_names import placeholder
 from ..recording import Channel, Interval, Recording
-from ..samples import Lazy, Run, joined
+from ..samples import Lazy, PlacedSamples, joined
 from .base import Hints, check_channel_count, check_size, make_channel, reading, settle_rate, shown
 from .binary import signed_24
 
@@ -49,7 +51,7 @@ class _File:
     edges: list[int]  # where each signal's bytes begin in a record
 
     def stored(self, index: int, first: int, last: int) -> Iterator[np.ndarray]:
-        """One signal's bytes in some records, as (records, bytes), a few megabytes at a time."""
+        """Yield one signal's bytes in records `first:last`, in chunks of (records, bytes)."""
         size = self.edges[-1]
         step = max(_CHUNK_BYTES // size, 1)
         for low in range(first, last, step):
@@ -71,12 +73,13 @@ class _File:
 
 
 def is_edf(opening: bytes) -> bool:
-    """Whether a file's first 256 bytes are an EDF or BDF header."""
+    """Return whether a file's first 256 bytes are an EDF or BDF header."""
     signed = opening.startswith((b"0       ", b"\xffBIOSEMI")) and b"\n" not in opening
     return signed and len(opening) >= 256
 
 
 def read_edf(path: Path, hints: Hints) -> Recording:
+    """Read an EDF, EDF+ or BDF file lazily. Its annotations become unlabelled events."""
     file = _open(path)
     onsets_s, events = _annotations(file)
     signals = [
@@ -95,7 +98,7 @@ def read_edf(path: Path, hints: Hints) -> Recording:
 
 
 def read_annotations(path: Path | str) -> tuple[Interval, ...]:
-    """The annotations of an EDF+ or BDF+ file, unlabelled, with their text as the kind."""
+    """Read the annotations of an EDF+ or BDF+ file, unlabelled, with their text as the kind."""
     return _annotations(_open(Path(path)))[1]
 
 
@@ -107,11 +110,9 @@ def _text(raw: bytes) -> str:
 
 
 def _number(path: Path, field: str, text: str) -> float:
-    try:
+    with suppress(ValueError):
         if math.isfinite(value := float(text.replace(",", "."))):
             return value
-    except ValueError:
-        pass
     raise DataError(
         f"{path} has a damaged header: its {field} is {shown(text)!r}. Export it again."
     )
@@ -160,7 +161,7 @@ def _open(path: Path) -> _File:
 
 
 def _annotations(file: _File) -> tuple[list[float], tuple[Interval, ...]]:
-    """When each record starts, and the annotations, both counted from the first record."""
+    """Return each record's start and the annotations, in seconds from the first record."""
     onsets_s: list[float] = []
     marks = []
     tracks = [i for i, signal in enumerate(file.signals) if signal["label"] in _ANNOTATION_LABELS]
@@ -181,17 +182,14 @@ def _annotations(file: _File) -> tuple[list[float], tuple[Interval, ...]]:
 
 
 def _stretches(file: _File, onsets_s: list[float]) -> list[tuple[float, int, int]]:
-    """The start, first record and number of records of each stretch without a pause."""
+    """Return the start in s, first record and record count of each stretch without a pause."""
     if not file.interrupted or not file.records:
         return [(0.0, 0, file.records)]
     pauses_s = np.diff(onsets_s) - file.record_s
     if len(onsets_s) != file.records or (pauses_s < -1e-3).any():
         raise DataError(f"{file.path} is EDF+D, but the times of its records are damaged.")
-    firsts = [0, *(np.flatnonzero(pauses_s > 1e-6) + 1).tolist()]
-    return [
-        (onsets_s[first], first, last - first)
-        for first, last in zip(firsts, [*firsts[1:], file.records], strict=True)
-    ]
+    edges = [0, *(np.flatnonzero(pauses_s > 1e-6) + 1).tolist(), file.records]
+    return [(onsets_s[first], first, last - first) for first, last in pairwise(edges)]
 
 
 def _channel(file: _File, index: int, stretches: list[tuple[float, int, int]]) -> Channel:
@@ -212,9 +210,9 @@ def _channel(file: _File, index: int, stretches: list[tuple[float, int, int]]) -
     check_size(file.path, file.records * count, rate_hz)
     samples = Lazy(file.records * count, partial(file.read, index, gain, offset))
     if len(stretches) > 1:
-        runs = [
-            Run(round(start_s * rate_hz), records * count, samples, first * count)
+        parts = [
+            PlacedSamples(round(start_s * rate_hz), records * count, samples, first * count)
             for start_s, first, records in stretches
         ]
-        samples = joined(runs[-1].start + runs[-1].length, runs)
+        samples = joined(parts)
     return make_channel(name, samples, rate_hz, unit)

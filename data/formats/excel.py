@@ -16,6 +16,7 @@ from ...errors import DataError
 from ..recording import Recording
 from .archive import open_zip
 from .base import Hints, shown
+from .cells import trimmed
 from .preamble import BODY_LINES, has_numbers
 from .stream import read_delimited
 
@@ -26,6 +27,7 @@ _TOP_ROWS = 200
 
 
 def read_excel(path: Path, hints: Hints) -> Recording:
+    """Read the first sheet of a workbook that holds samples."""
     with open_zip(path, "an Excel workbook"), path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no samples
         sheets = load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets
@@ -50,9 +52,7 @@ def _lines(path: Path, sheet: Any) -> Iterator[str]:
             raise DataError(
                 f"{path} claims more than the {_MAX_ROWS:,} rows that a sheet can hold."
             )
-        cells = [_text(value) for value in row]
-        while cells and not cells[-1]:
-            cells.pop()
+        cells = trimmed([_text(value) for value in row])
         width = max(width, len(cells))
         yield "\t".join(cells + [""] * (width - len(cells))) + "\n"
 

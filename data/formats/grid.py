@@ -1,4 +1,4 @@
-"""Rows of a table as evenly spaced samples, and a store for them that leaves memory free."""
+"""Put a table's rows on an even time grid, and store them with bounded memory."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from ...files import cache_folder, writing
-from ..recording import Channel
-from ..samples import Lazy, Run, joined
+from ..recording import Channel, Samples
+from ..samples import Lazy, PlacedSamples, joined
 from .base import Hints, check_size, settle_rate
 from .clock import Clock
 from .columns import Roles
@@ -23,12 +23,14 @@ _FILLED_GAP = 1024  # shorter gaps are stored as NaN, and longer ones not at all
 
 
 class Stretch(NamedTuple):
+    """Consecutive samples of all channels."""
+
     start: int  # the number of its first sample
     values: np.ndarray  # (samples, channels)
 
 
 class Grid:
-    """Takes rows whose first column is the time, if the table has one."""
+    """Turns a table's rows into evenly spaced samples, by its time column or else its rate."""
 
     def __init__(self, name: str, roles: Roles, stated_hz: float | None, hints: Hints) -> None:
         self.name, self.roles = name, roles
@@ -45,11 +47,12 @@ class Grid:
 
     @property
     def channels(self) -> tuple[Channel, ...]:
-        """Without samples, and none until the rate is known."""
+        """The channels, without samples. Empty until the rate is known."""
         blank = partial(replace, samples=np.empty(0), rate_hz=self.rate_hz)
         return tuple(map(blank, self.roles.channels)) if self.rate_hz else ()
 
     def add(self, rows: np.ndarray, final: bool = False) -> Iterator[Stretch]:
+        """Take rows of (time, *signals), or of signals alone, and yield the samples now placed."""
         if self.clock is None:
             self.length += len(rows)
             if len(rows):
@@ -69,30 +72,31 @@ class Grid:
 
 
 class Store:
-    """Stretches, kept in memory while they are few and in an unnamed scratch file after that."""
+    """Keeps samples in memory while they are few, and in an unnamed scratch file after that."""
 
-    def __init__(self, stretches: Iterable[Stretch] = ()) -> None:
+    def __init__(self) -> None:
         self.blocks: list[tuple[int, int, np.ndarray | int]] = []  # start, length, data or offset
         self.scratch: IO[bytes] | None = None
         self.bytes = 0
-        for stretch in stretches:
-            self.add(stretch)
 
-    def add(self, stretch: Stretch) -> None:
-        self.bytes += stretch.values.nbytes
-        by_channel = np.ascontiguousarray(stretch.values.T)
-        if by_channel.size:
-            kept = by_channel if self.bytes <= _MEMORY_BYTES else self._spill(by_channel)
-            self.blocks.append((stretch.start, len(stretch.values), kept))
+    def add(self, stretches: Iterable[Stretch]) -> None:
+        """Append stretches, which must come in time order."""
+        for start, values in stretches:
+            self.bytes += values.nbytes
+            by_channel = np.ascontiguousarray(values.T)
+            if by_channel.size:
+                kept = by_channel if self.bytes <= _MEMORY_BYTES else self._spill(by_channel)
+                self.blocks.append((start, len(values), kept))
 
     def samples(self, index: int) -> Lazy:
-        runs = [
-            Run(start, length, Lazy(length, partial(self._read, kept + 8 * index * length)))
-            if isinstance(kept, int)
-            else Run(start, length, kept[index])
-            for start, length, kept in self.blocks
-        ]
-        return joined(runs[-1].start + runs[-1].length if runs else 0, runs)
+        """Return channel `index` as lazy samples, with NaN between the stretches."""
+
+        def column(kept: np.ndarray | int, length: int) -> Samples:
+            if isinstance(kept, int):
+                return Lazy(length, partial(self._read, kept + 8 * index * length))
+            return kept[index]
+
+        return joined([PlacedSamples(at, n, column(kept, n)) for at, n, kept in self.blocks])
 
     def _spill(self, values: np.ndarray) -> int:
         # The system's temporary folder is often held in memory.
@@ -113,4 +117,5 @@ class Store:
         return np.frombuffer(self.scratch.read(8 * (last - first)))
 
     def fill(self, channels: Iterable[Channel]) -> tuple[Channel, ...]:
+        """Return `channels` with the stored samples attached, in column order."""
         return tuple(replace(item, samples=self.samples(i)) for i, item in enumerate(channels))

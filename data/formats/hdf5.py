@@ -22,13 +22,14 @@ from .base import MAX_CHANNELS, Hints, check_unpacked, reading, shown
 
 @contextmanager
 def open_hdf5(path: Path | str) -> Iterator[h5py.File]:
+    """Open an HDF5 file for reading, and turn its errors into DataError."""
     # Cluster file systems often refuse locks, and a reader needs none.
     with reading(path, "HDF5"), h5py.File(path, "r", locking=False) as file:
         yield file
 
 
 class StoredArray:
-    """A data set whose file is open only while a slice is read."""
+    """An HDF5 data set whose file is open only while a slice is read."""
 
     def __init__(self, path: Path, dataset: h5py.Dataset) -> None:
         if dataset.external or dataset.is_virtual or Path(dataset.file.filename) != path:
@@ -37,7 +38,7 @@ class StoredArray:
         self.shape, self.dtype = dataset.shape or (), dataset.dtype
         self.bytes = math.prod(self.shape) * self.dtype.itemsize
         where, size = f"{path}: {shown(self.name)}", path.stat().st_size
-        check_unpacked(where, self.bytes, size, whole=False, binary=True)
+        check_unpacked(where, self.bytes, size, in_memory=False, binary=True)
         if dataset.chunks:
             chunk_bytes = math.prod(dataset.chunks) * self.dtype.itemsize
             check_unpacked(where, chunk_bytes, size, binary=True)
@@ -48,7 +49,7 @@ class StoredArray:
 
 
 def member(group: h5py.Group, name: str) -> Any:
-    """`group[name]`, unless a link on the way could lead to another file."""
+    """Return `group[name]`. Soft and external links are refused: they may lead to other files."""
     item = group
     for part in name.strip("/").split("/"):
         link = item.get(part, getlink=True)
@@ -60,7 +61,7 @@ def member(group: h5py.Group, name: str) -> Any:
 
 
 def hdf5_samples(path: Path | str, dataset: str) -> Lazy:
-    """One data set of one channel."""
+    """Return a data set that holds one channel as lazy samples."""
     with open_hdf5(path) as file:
         array = StoredArray(Path(path), member(file, dataset))
     if not array.shape or max(array.shape) != math.prod(array.shape):
@@ -69,6 +70,7 @@ def hdf5_samples(path: Path | str, dataset: str) -> Lazy:
 
 
 def read_hdf5(path: Path, hints: Hints) -> Recording:
+    """Read the numeric data sets of an HDF5 file as channels; see `arrays.assemble`."""
     variables: dict[str, Any] = {}
 
     def visit(name: str, item: Any) -> None:
@@ -96,7 +98,7 @@ def _hard(group: h5py.Group) -> list[str]:
 
 
 def _described_rates(description: Any) -> dict[str, np.ndarray]:
-    """Dreem's files list the rate of each signal in one attribute."""
+    """Return the signals' rates from the JSON attribute in which Dreem's files list them."""
     try:
         return {f"{item['path']}/fs": np.array(item["fs"]) for item in json.loads(description)}
     except (ValueError, TypeError, KeyError):

@@ -25,7 +25,7 @@ _CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
 
 
 def load_matlab(path: Path | str, *, lazy: bool = False) -> dict[str, Any]:
-    """Structs become dicts, cells lists, and arrays lose their axes of length one.
+    """Load a MATLAB file's variables: structs as dicts, cells as lists, and arrays squeezed.
 
     With `lazy`, the long arrays of a version 7.3 file stay on disk, with their axes reversed.
     """
@@ -53,6 +53,7 @@ def load_matlab(path: Path | str, *, lazy: bool = False) -> dict[str, Any]:
 
 
 def read_matlab(path: Path, hints: Hints) -> Recording:
+    """Read the numeric arrays of a MATLAB file as channels; see `arrays.assemble`."""
     variables = dict(_flattened("", load_matlab(path, lazy=True)))
     if "isi" in variables and variables.get("isi_units") == "ms":  # as AcqKnowledge exports it
         with reading(path, "a MATLAB file"):
@@ -69,7 +70,7 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _check_version_5(path: Path, order: str) -> None:
-    """SciPy trusts the sizes and types in a file, and can crash on wrong ones."""
+    """Validate a file's sizes and types, because SciPy trusts them and can crash on wrong ones."""
     size, total = path.stat().st_size, 0
     with path.open("rb") as file:
         file.seek(128)
@@ -120,7 +121,7 @@ def _check_matrix(content: memoryview, order: str, depth: int) -> None:
 
 
 class _Version73:
-    """MATLAB's way of laying out its types in HDF5."""
+    """Converts the HDF5 layout of a version 7.3 file to dicts, lists, text and arrays."""
 
     def __init__(self, path: Path, lazy: bool) -> None:
         self.path, self.lazy = path, lazy
@@ -155,9 +156,8 @@ class _Version73:
         check_unpacked(self.path, self.bytes, self.path.stat().st_size, binary=True)
         values = np.asarray(item[()]).T
         if form == "char":
-            texts = [
-                row.astype("<u2").tobytes().decode("utf-16-le") for row in np.atleast_2d(values)
-            ]
+            codes = np.atleast_2d(values).astype("<u2")
+            texts = [row.tobytes().decode("utf-16-le") for row in codes]
             return texts[0] if len(texts) == 1 else texts
         if h5py.check_ref_dtype(item.dtype):
             cells = [self.convert(item.file[reference], depth + 1) for reference in values.flat]

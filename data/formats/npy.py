@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from numpy.lib.format import read_array, read_array_header_1_0, read_array_header_2_0, read_magic
 
 from ...errors import DataError
 from ..recording import Recording
@@ -19,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 class _Mapped:
-    """An array that is mapped only while a slice is copied, so that its pages are given back."""
+    """A .npy array that is memory-mapped only while a slice is copied, to release its pages."""
 
     def __init__(self, path: Path, field: str | None = None) -> None:
         self.path, self.field = path, field
@@ -35,6 +36,7 @@ class _Mapped:
 
 
 def read_numpy(path: Path, hints: Hints) -> Recording:
+    """Read a .npy file lazily, or a .npz file into memory; see `arrays.assemble`."""
     variables: dict[str, Any] = {}
     with reading(path, "a NumPy file"), path.open("rb") as file:
         is_archive = file.read(2) == b"PK"
@@ -44,13 +46,12 @@ def read_numpy(path: Path, hints: Hints) -> Recording:
         with open_zip(path, "a NumPy archive", binary=True) as archive:
             for member in archive.infolist():
                 with archive.open(member) as file:
-                    if _check_header(
-                        f"{path}: {member.filename}", file, member.file_size
-                    ).hasobject:
-                        log.warning(f"{path}: {member.filename} is pickled, and is not loaded.")
+                    name = f"{path}: {member.filename}"
+                    if _check_header(name, file, member.file_size).hasobject:
+                        log.warning(f"{name} is pickled, and is not loaded.")
                         continue
                     file.seek(0)
-                    array = np.lib.format.read_array(file, allow_pickle=False)
+                    array = read_array(file, allow_pickle=False)
                 fields = {field: array[field] for field in array.dtype.names or ()}
                 variables |= fields or {member.filename.removesuffix(".npy"): as_variable(array)}
     elif dtype.hasobject:
@@ -61,12 +62,7 @@ def read_numpy(path: Path, hints: Hints) -> Recording:
 
 
 def _check_header(name: str, file: IO[bytes], size: int) -> np.dtype:
-    first_version = np.lib.format.read_magic(file) == (1, 0)
-    read = (
-        np.lib.format.read_array_header_1_0
-        if first_version
-        else np.lib.format.read_array_header_2_0
-    )
+    read = read_array_header_1_0 if read_magic(file) == (1, 0) else read_array_header_2_0
     shape, _, dtype = read(file)
     if not dtype.hasobject and math.prod(shape) * max(dtype.itemsize, 1) > size - file.tell():
         raise DataError(f"{name} is cut short: it lacks the {shape} values that it announces.")

@@ -26,7 +26,11 @@ _BIOSIGNALSPLUX = {
 def describe(
     name: str, top: Sequence[str], columns: Sequence[Column]
 ) -> tuple[tuple[Column, ...], float, int] | None:
-    """The columns, the rate, and the period of the sample counter; None for any other file."""
+    """Parse an OpenSignals header, or return None for any other file.
+
+    Returns the named and calibrated columns, the rate in Hz, and the period of the sample
+    counter (0 if there is none).
+    """
     if not any("opensignals text file" in line.lower() for line in top[:5]):
         return None
     with reading(name, "an OpenSignals file"):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..recording import Recording
 from ..samples import finite
 from .base import Hints, check_channel_count, check_unpacked, reading
 from .columns import Column, assign_roles
-from .grid import Grid, Store, Stretch
+from .grid import Grid, Store
 from .preamble import BODY_LINES
 from .stamps import StampReader, is_stamp
 
@@ -22,15 +22,17 @@ _TICKS_IN_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 def read_parquet(path: Path, hints: Hints) -> Recording:
+    """Read a Parquet table, whose columns are interpreted as those of a text file."""
     with reading(path, "Parquet"), path.open("rb") as stream:
         file = pq.ParquetFile(stream)
         facts = file.metadata
         check_channel_count(path, facts.num_columns - 1)
         claimed = 8 * facts.num_rows * facts.num_columns
-        check_unpacked(path, claimed, path.stat().st_size, whole=False, binary=True)
+        check_unpacked(path, claimed, path.stat().st_size, in_memory=False, binary=True)
         if not facts.num_rows:
             raise DataError(f"{path} holds no samples.")
         top = next(file.iter_batches(BODY_LINES))
+        names = top.schema.names
         readers = [_reader(str(path), values, hints) for values in top.columns]
         columns = [
             Column(
@@ -38,26 +40,21 @@ def read_parquet(path: Path, hints: Hints) -> Recording:
                 opening=read(values) if holds == "numbers" else np.empty(0),
                 holds=holds,
             )
-            for name, values, (holds, read) in zip(
-                top.schema.names, top.columns, readers, strict=True
-            )
+            for name, values, (holds, read) in zip(names, top.columns, readers, strict=True)
         ]
-        stored_index = [i for i, n in enumerate(top.schema.names) if n.startswith("__index_level")]
+        stored_index = [i for i, name in enumerate(names) if name.startswith("__index_level")]
         order = [*stored_index, *(i for i in range(len(columns)) if i not in stored_index)]
         roles = assign_roles(str(path), [columns[index] for index in order], hints)
         wanted = [order[index] for index in (roles.time, *roles.signals) if index is not None]
-        grid = Grid(str(path), roles, None, hints)
-
-        def stretches() -> Iterator[Stretch]:
-            for batch in file.iter_batches(use_threads=False):
-                yield from grid.add(np.stack([readers[i][1](batch[i]) for i in wanted], axis=1))
-            yield from grid.add(np.empty((0, len(wanted))), final=True)
-
-        return Recording(path.stem, Store(stretches()).fill(grid.channels))
+        grid, store = Grid(str(path), roles, None, hints), Store()
+        for batch in file.iter_batches(use_threads=False):
+            store.add(grid.add(np.stack([readers[i][1](batch[i]) for i in wanted], axis=1)))
+        store.add(grid.add(np.empty((0, len(wanted))), final=True))
+        return Recording(path.stem, store.fill(grid.channels))
 
 
 def _reader(name: str, top: pa.Array, hints: Hints) -> tuple[str, Callable[[pa.Array], np.ndarray]]:
-    """What a column holds, and the function from a batch of it to numbers."""
+    """Return a column's `Column.holds`, and a function that converts a batch of it to floats."""
 
     def numbers(values: pa.Array) -> np.ndarray:
         return finite(values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
@@ -69,10 +66,7 @@ def _reader(name: str, top: pa.Array, hints: Hints) -> tuple[str, Callable[[pa.A
         import pyarrow.compute as pc
 
         origin, ticks = present.cast(pa.int64())[0], _TICKS_IN_A_SECOND[kind.unit]
-        return (
-            "stamps",
-            lambda values: numbers(pc.subtract(values.cast(pa.int64()), origin)) / ticks,
-        )
+        return "stamps", lambda batch: numbers(pc.subtract(batch.cast(pa.int64()), origin)) / ticks
     if not (len(present) and isinstance(first := present[0].as_py(), str) and is_stamp(first)):
         return "text", numbers
     read = StampReader(hints.day_first)

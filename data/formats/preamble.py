@@ -1,4 +1,4 @@
-"""What the top of a text file says: its dialect, columns and rate, and where the samples begin."""
+"""Infer a text file's dialect, columns, rate and first row of samples from its first lines."""
 
 from __future__ import annotations
 
@@ -29,8 +29,8 @@ from .columns import Column, names_rate, names_time
 from .stamps import is_date, is_stamp
 
 BODY_LINES = 32  # so many lines of numbers in a row end the top of a file
-MAX_TITLE_LINES, MAX_TOP_LINES = 2000, 2**18  # a file may open with a long gap
 _SEPARATORS = re.compile(r'[,;|\s"]+')
+_UNIT_LIKE = re.compile(r"[(\[].*[)\]]|.*mm:ss.*")
 _RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|\b(?:fs|sfreq|srate|rate_hz)\b)"
     r"[ _(\[]*(?:in )?(k?hz)?[)\]\"\s:=,;]*(\d+(?:[.,]\d+)?)\s*(k?hz)?",
@@ -40,6 +40,8 @@ _RATE = re.compile(
 
 @dataclass(frozen=True)
 class Preamble:
+    """The layout of a text file, as inferred from its first lines."""
+
     dialect: Dialect
     columns: tuple[Column, ...]
     first_row: int  # the index of the first line of samples
@@ -48,15 +50,17 @@ class Preamble:
 
 
 def has_numbers(line: str) -> bool:
+    """Return whether a line is no comment and holds a number, under any separator."""
     return not is_comment(line) and any(map(is_number, _SEPARATORS.split(line[:2000])))
 
 
 def is_blank(line: str) -> bool:
-    """Whether it holds nothing, or only missing values."""
+    """Return whether a line holds nothing, or only missing values."""
     return all(map(is_missing, _SEPARATORS.split(line[:2000])))
 
 
 def read_preamble(name: str, lines: Sequence[str], hints: Hints) -> Preamble:
+    """Infer a file's layout from its first lines, which must reach into the samples."""
     filled = [line for line in lines if not is_blank(line) and not is_comment(line)]
     runs = [list(run) for numeric, run in groupby(filled, has_numbers) if numeric]
     if not runs:
@@ -83,10 +87,7 @@ def read_preamble(name: str, lines: Sequence[str], hints: Hints) -> Preamble:
     units = units or _listed(top, "units", len(holds))
 
     table = [[*cells[i], *[""] * len(holds)][: len(holds)] for i in data]
-    try:
-        decimal = find_decimal(zip(*table, strict=True), dialect.separator, hints.decimal)
-    except ValueError as error:
-        raise DataError(f"{name}: {error}") from None
+    decimal = find_decimal(name, zip(*table, strict=True), dialect.separator, hints.decimal)
     columns = [
         Column(
             name=names[index] if index < len(names) else "",
@@ -130,12 +131,11 @@ def _find_separator(name: str, body: Sequence[str], lines: Sequence[str], hints:
 
 
 def _is_one_column(name: str, rows: list[list[str]], lines: Sequence[str], hints: Hints) -> bool:
-    """Whether lines such as "12,5" hold one number or two."""
+    """Return whether lines such as "12,5" hold one number rather than two."""
     if hints.decimal:
         return hints.decimal == ","
-    above = [
-        line for line in lines if not (has_numbers(line) or is_blank(line) or is_comment(line))
-    ]
+    filled = (line for line in lines if not (is_blank(line) or is_comment(line)))
+    above = [line for line in filled if not has_numbers(line)]
     above = [line for line in above if not all(map(is_missing, Dialect(",").split(line)))]
     if above and len(Dialect(",").split(above[-1])) == 2:
         return False
@@ -174,7 +174,7 @@ def _is_data(cells: Sequence[str], holds: Sequence[str]) -> bool:
 
 
 def _numbers_columns(cells: Sequence[str]) -> bool:
-    """Whether this is the header 0, 1, 2, … that pandas gives columns without names."""
+    """Return whether this is the header 0, 1, 2, … that pandas gives unnamed columns."""
     cells = cells[1:] if not cells[0] else cells
     return list(cells) == [str(index) for index in range(len(cells))]
 
@@ -182,7 +182,7 @@ def _numbers_columns(cells: Sequence[str]) -> bool:
 def _find_header(
     name: str, top: Sequence[str], cells: Sequence[list[str]], holds: Sequence[str]
 ) -> tuple[list[str], list[str], int]:
-    """The names, the units, and the first line that is neither they nor a title."""
+    """Return the columns' names, their units, and the index of the first line of samples."""
     width = len(holds)
 
     def is_heading(index: int) -> bool:
@@ -242,19 +242,17 @@ def _is_known(cell: str) -> bool:
     return names_time(cell) or channel_type(split_unit(cell)[0]) != "other"
 
 
-def _are_units(cells: Sequence[str], wholly: bool = False) -> bool:
+def _are_units(cells: Sequence[str], strict: bool = False) -> bool:
     filled = [cell for cell in cells if cell]
-    units = [
-        is_unit(cell) or bool(re.fullmatch(r"[(\[].*[)\]]|.*mm:ss.*", cell)) for cell in filled
-    ]
-    if wholly:
+    units = [is_unit(cell) or bool(_UNIT_LIKE.fullmatch(cell)) for cell in filled]
+    if strict:
         return all(units) and not any(map(_is_known, filled))
     named = [c for c, unit in zip(filled, units, strict=True) if _is_known(c) and not unit]
     return sum(units) >= len(filled) / 2 and not named
 
 
 def _listed(top: str, key: str, width: int) -> list[str]:
-    """The list in a comment such as "# Labels:= ECG EDA"."""
+    """Return the list in a comment such as "# Labels:= ECG EDA", if it has `width` items."""
     found = re.search(rf"^\W*{key}\s*:?[=:](.*)", top, re.IGNORECASE | re.MULTILINE)
     items = re.findall(r"[^\s,;\"]+", found[1]) if found else []
     return items if len(items) == width else []

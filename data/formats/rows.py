@@ -1,10 +1,11 @@
-"""Lines of samples to numbers: quickly where they are regular, and cell by cell where not."""
+"""Parse lines of samples: with NumPy where they are regular, and cell by cell where not."""
 
 from __future__ import annotations
 
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import repeat
 
 import numpy as np
@@ -19,33 +20,27 @@ log = logging.getLogger(__name__)
 _FEW_LINES = 256
 
 
+@dataclass
 class RowParser:
-    """Reads the columns `wanted` of rows that have `width` cells.
+    """Parses some columns of a table's lines, which arrive in batches."""
 
-    With `stamps`, the first wanted column holds clock times, and `date` may give their date.
-    """
-
-    def __init__(
-        self,
-        name: str,
-        dialect: Dialect,
-        width: int,
-        wanted: Sequence[int],
-        *,
-        line: int = 0,
-        timed: bool = False,
-        stamps: StampReader | None = None,
-        date: int | None = None,
-    ) -> None:
-        self.name, self.dialect, self.width, self.wanted = name, dialect, width, list(wanted)
-        self.line, self.timed, self.stamps, self.date = line, timed, stamps, date
-        # Only what follows shows whether these were the end of the table.
-        self.footer: DataError | None = None
-        self.empty_rows = self.blank_lines = 0
-        self.filled = self.skipped = 0
+    name: str
+    dialect: Dialect
+    width: int  # cells in a row
+    wanted: list[int]  # the columns to read
+    line: int = 0  # lines read so far, for messages
+    timed: bool = False  # whether the table has a time column
+    stamps: StampReader | None = None  # set if the first wanted column holds clock times
+    date: int | None = None  # the column that gives their date
+    # Only what follows shows whether these three were the end of the table.
+    footer: DataError | None = None
+    empty_rows: int = 0
+    blank_lines: int = 0
+    filled: int = 0  # empty rows that became gaps
+    skipped: int = 0  # blank lines that were left out
 
     def parse(self, lines: Sequence[str]) -> np.ndarray:
-        """(rows, wanted columns), with NaN for what is missing."""
+        """Return the next lines as an array (rows, wanted columns), with NaN where missing."""
         if not lines:
             return np.empty((0, len(self.wanted)))
         values = self._regular(lines)
@@ -62,9 +57,11 @@ class RowParser:
         return values
 
     def is_cut_short(self, line: str) -> bool:
+        """Return whether a line holds digits but too few cells."""
         return len(self.dialect.split(line)) < self.width and any(map(str.isdigit, line))
 
     def report(self) -> None:
+        """Warn of empty rows that became gaps, and of blank lines skipped in a single column."""
         if self.filled:
             log.warning(f"{self.name}: {self.filled:,} rows of empty cells are taken as gaps.")
         if self.skipped and self.width == 1:
@@ -74,6 +71,7 @@ class RowParser:
             )
 
     def _regular(self, lines: Sequence[str]) -> np.ndarray | None:
+        """Parse all lines at once with `np.loadtxt`, or return None if any needs more care."""
         if self.stamps or self.footer or self.empty_rows or self.blank_lines:
             return None
         separator, text = self.dialect.separator, "\n".join(lines)

@@ -1,10 +1,11 @@
-"""Dates and clock times as seconds."""
+"""Parse dates and clock times into seconds."""
 
 from __future__ import annotations
 
 import datetime
 import math
 import re
+from contextlib import suppress
 
 from .base import option, shown
 from .cells import is_missing
@@ -26,16 +27,18 @@ def _match(cell: str) -> re.Match[str] | None:
 
 
 def is_stamp(cell: str) -> bool:
+    """Return whether a cell is a clock time, with or without a date."""
     found = _match(cell)
     return bool(found) and (not found["date"] or is_date(found["date"]))  # type: ignore[index]
 
 
 def is_date(cell: str) -> bool:
+    """Return whether a cell is a date, with either the day or the month first."""
     return bool(_days(cell))
 
 
 def _days(date: str) -> dict[bool, int]:
-    """The day's number for each answer to "is the day first?" under which the date exists."""
+    """Return {day_first: ordinal day} for each order under which the date exists."""
     readings: dict[bool, tuple[int, int, int]] = {}
     numbers = [int(part) for part in re.findall(r"[0-9]{1,4}", date)]
     months = [index for index, month in enumerate(_MONTHS, 1) if month in date.lower()]
@@ -52,18 +55,17 @@ def _days(date: str) -> dict[bool, int]:
         readings = dict.fromkeys((True, False), (2000, 1, 1))
     days = {}
     for day_first, (year, month, day) in readings.items():
-        try:
+        with suppress(ValueError):
             days[day_first] = datetime.date(year + 2000 * (year < 100), month, day).toordinal()
-        except ValueError:
-            continue
     return days
 
 
 class StampReader:
-    """Seconds since the first stamp. Raises ValueError, with advice, for one it cannot read.
+    """Converts successive clock times to seconds since the first one's whole second.
 
-    Whether the day or the month comes first matters only once the date changes. It is settled by
-    then if only one order gives real dates, or makes the recording run on through midnight.
+    Raises ValueError, with advice, for a stamp that it cannot read. Whether the day or the month
+    comes first matters only once the date changes. It is settled by then if only one order gives
+    real dates, or makes the recording run on through midnight.
     """
 
     def __init__(self, day_first: bool | None = None) -> None:
@@ -93,13 +95,13 @@ class StampReader:
             if self.previous_s - clock_s > period_s / 2:
                 self.wrapped_s += period_s
         self.previous_s = clock_s
-        whole_s = self.elapsed_days * _DAY_S + self.wrapped_s + clock_s
+        total_s = self.elapsed_days * _DAY_S + self.wrapped_s + clock_s
         if found["sign"]:
             zone_s = 3600 * int(found["zone_hours"]) + 60 * int(found["zone_minutes"] or 0)
-            whole_s -= zone_s if found["sign"] == "+" else -zone_s
+            total_s -= zone_s if found["sign"] == "+" else -zone_s
         if self.origin_s is None:
-            self.origin_s = whole_s
-        return whole_s - self.origin_s + float(f"0.{found['fraction'] or 0}")
+            self.origin_s = total_s
+        return total_s - self.origin_s + float(f"0.{found['fraction'] or 0}")
 
     def _turn_to(self, date: str, clock_s: int) -> None:
         days = _days(date)

@@ -1,4 +1,4 @@
-"""Samples from delimited text as it arrives. Files go through the same parser."""
+"""Parse delimited text as it arrives. Streams and files go through the same parser."""
 
 from __future__ import annotations
 
@@ -14,25 +14,19 @@ from .base import Hints
 from .cells import is_comment
 from .columns import assign_roles
 from .grid import Grid, Store, Stretch
-from .preamble import (
-    BODY_LINES,
-    MAX_TITLE_LINES,
-    MAX_TOP_LINES,
-    has_numbers,
-    is_blank,
-    read_preamble,
-)
+from .preamble import BODY_LINES, has_numbers, is_blank, read_preamble
 from .rows import RowParser
 from .stamps import StampReader
 from .text import LineDecoder, repair
 
 log = logging.getLogger(__name__)
 
+MAX_TITLE_LINES, MAX_TOP_LINES = 2000, 2**18  # a file may open with a long gap
 _GAP_BLOCK = 2**16
 
 
 class SampleStream:
-    """Feed it text in any pieces; it yields (samples, channels) blocks, with NaN in gaps.
+    """Parses a live text stream into blocks of shape (samples, channels), with NaN in gaps.
 
     Nothing comes out until the opening rows have settled the columns and the rate. The options
     are those of `read_recording`.
@@ -44,13 +38,15 @@ class SampleStream:
 
     @property
     def channels(self) -> tuple[Channel, ...]:
-        """Names, types, units and rate, without samples. Empty until the first block."""
+        """The channels, without samples. Empty until the columns and the rate are known."""
         return self.parser.channels
 
     def feed(self, data: bytes | str) -> Iterator[np.ndarray]:
+        """Take the next piece of text, cut anywhere, and yield the blocks that it completes."""
         return self._blocks(self.parser.feed(data))
 
     def finish(self) -> Iterator[np.ndarray]:
+        """End the stream, and yield the blocks that were held back."""
         return self._blocks(self.parser.feed(b"", final=True))
 
     def _blocks(self, stretches: list[Stretch]) -> Iterator[np.ndarray]:
@@ -64,17 +60,17 @@ class SampleStream:
 def read_delimited(
     name: str, pieces: Iterable[bytes] | Iterable[str], hints: Hints
 ) -> tuple[Channel, ...]:
-    parser = TextParser(name, hints)
-
-    def stretches() -> Iterator[Stretch]:
-        for piece in pieces:
-            yield from parser.feed(piece)
-        yield from parser.feed(b"", final=True)
-
-    return Store(stretches()).fill(parser.channels)
+    """Read all the pieces of a delimited text into channels."""
+    parser, store = TextParser(name, hints), Store()
+    for piece in pieces:
+        store.add(parser.feed(piece))
+    store.add(parser.feed(b"", final=True))
+    return store.fill(parser.channels)
 
 
 class TextParser:
+    """Buffers a text's first lines until its layout can be inferred, then parses its rows."""
+
     def __init__(self, name: str, hints: Hints) -> None:
         self.name, self.hints = name, hints
         self.decoder = LineDecoder(name, hints.encoding)
@@ -87,6 +83,7 @@ class TextParser:
         return self.body.grid.channels if self.body else ()
 
     def feed(self, data: bytes | str, final: bool = False) -> list[Stretch]:
+        """Take the next piece of text, and return the samples that it completes."""
         lines = self.decoder.feed(data, final)
         if self.body is None:
             used = self._fill_top(lines)
@@ -101,7 +98,7 @@ class TextParser:
         return self.body.add(lines, final)
 
     def _fill_top(self, lines: list[str]) -> int | None:
-        """How many of the lines completed the top, or None if it needs more."""
+        """Buffer lines. Return how many it took to complete the top, or None if it needs more."""
         for count, line in enumerate(lines, 1):
             self.top.append(line)
             if has_numbers(line):
@@ -117,7 +114,7 @@ class TextParser:
 
 
 class _Body:
-    """The rows below the preamble."""
+    """Parses the rows below the preamble, calibrates them, and puts them on the time grid."""
 
     def __init__(self, name: str, top: list[str], hints: Hints) -> None:
         preamble = read_preamble(name, top, hints)

@@ -1,4 +1,4 @@
-"""Small tables of text, such as a manifest or a data set's index, however they were saved."""
+"""Read small text tables, such as a manifest or a data set's index, in any CSV dialect."""
 
 from __future__ import annotations
 
@@ -34,6 +34,7 @@ class Row:
         return self.cells.get(column, "")
 
     def number(self, column: str) -> float | None:
+        """Return a cell as a number, or None if it is missing. Raises DataError for text."""
         value = parse_number(self[column], self.decimal)
         if value is None or math.isinf(value):
             raise DataError(f"{self.where}: {column} is {shown(self[column])!r}, not a number.")
@@ -41,7 +42,7 @@ class Row:
 
 
 def column_key(name: str) -> str:
-    """ "Start (s)" and "start_s" are one column."""
+    """Normalise a column's name, so that "Start (s)" and "start_s" are the same column."""
     return "_".join(re.findall(r"[^\W_]+", name.casefold()))
 
 
@@ -55,10 +56,11 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> list[Row]:
-    """The rows below the first line that names every `required` column.
+    """Read the rows below the first line that names every `required` column.
 
-    `numeric` limits the columns that decide the decimal mark. A table with no such line is
-    refused, unless `unnamed` gives its columns.
+    A table with no such line is refused, unless `unnamed` gives its columns. Column names are
+    normalised by `column_key` and then mapped by `aliases`. `numeric` limits the columns that
+    decide the decimal mark.
     """
     path = Path(path)
     lines, guessed = read_lines(path, encoding)
@@ -84,10 +86,7 @@ def read_table(
         if [column_key(cell) for cell in cells] != trimmed(names):
             rows.append((f"{path}, line {line}", dict(zip(names, cells, strict=False))))
     columns = ([cells.get(name, "") for _, cells in rows] for name in numeric or named)
-    try:
-        decimal = find_decimal(columns, separator, decimal)
-    except ValueError as error:
-        raise DataError(f"{path}: {error}") from None
+    decimal = find_decimal(str(path), columns, separator, decimal)
     return [Row(cells, where, decimal) for where, cells in rows]
 
 
@@ -98,7 +97,7 @@ def _find_header(
     aliases: Mapping[str, str],
     unnamed: Sequence[str],
 ) -> tuple[int, str, list[str]]:
-    """The index of the first row, the separator, and the columns."""
+    """Return the index of the first row, the separator, and the columns' names."""
     filled = [index for index, line in enumerate(lines) if line.strip(_SEPARATORS)]
     if not filled:
         raise DataError(f"{path} is empty.")

@@ -1,4 +1,4 @@
-"""Bytes to lines, in whichever encoding and with whichever line ends they were saved."""
+"""Decode bytes into lines, whatever their encoding and line ends."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _OPENING_BYTES = 16
 
 
 class LineDecoder:
-    """Whole lines from bytes that arrive in any pieces.
+    """Decodes bytes that arrive in pieces into complete lines.
 
     Bytes of a legacy code page pass as surrogates, for `repair` to decode once it sees them all.
     """
@@ -40,6 +40,7 @@ class LineDecoder:
         self.after_return = False
 
     def feed(self, data: bytes | str, final: bool = False) -> list[str]:
+        """Return the lines that `data` completes, and with `final` also an unfinished last one."""
         text = data if isinstance(data, str) else self._decode(data, final)
         if text:
             if self.after_return and text[0] == "\n":
@@ -87,7 +88,7 @@ def _marked_encoding(opening: bytes) -> str | None:
 
 
 def repair(lines: list[str]) -> tuple[list[str], str]:
-    """Decode what was not UTF-8. Also returns the code page that was guessed, if any was."""
+    """Decode the bytes that were not UTF-8. Return the lines, and the guessed code page or ""."""
     runs = _UNDECODED.findall("\n".join(lines))
     if not runs:
         return lines, ""
@@ -108,12 +109,13 @@ def repair(lines: list[str]) -> tuple[list[str], str]:
 
 
 def chunks(file: IO[bytes]) -> Iterator[bytes]:
+    """Yield a file's bytes, CHUNK_BYTES at a time."""
     while chunk := file.read(CHUNK_BYTES):
         yield chunk
 
 
 def read_lines(path: Path, encoding: str | None = None) -> tuple[list[str], str]:
-    """A small file's lines, and the code page if that had to be guessed."""
+    """Read a small text file. Return its lines, and the guessed code page or ""."""
     with reading(path):
         if path.stat().st_size > MAX_TEXT_BYTES:
             raise DataError(f"{path} is over the limit of 64 MiB for a header or an index.")
@@ -121,5 +123,5 @@ def read_lines(path: Path, encoding: str | None = None) -> tuple[list[str], str]
 
 
 def read_text(path: Path | str, encoding: str | None = None) -> str:
-    """A small text file, with a newline after each line."""
+    """Read a small text file, with a newline after each line."""
     return "".join(f"{line}\n" for line in read_lines(Path(path), encoding)[0])

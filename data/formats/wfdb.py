@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ from ...errors import DataError
 from ..channel_names import channel_type, placeholder
 from ..channels import in_unit
 from ..recording import Channel, Recording
-from ..samples import Lazy, Run, joined
+from ..samples import Lazy, PlacedSamples, joined
 from .base import Hints, check_size, distinct, make_channel, reading, settle_rate
 from .text import MAX_TEXT_BYTES
 from .wfdb_header import Header, header_path, read_header
@@ -24,12 +24,15 @@ _ABSENT = "~"  # a gap among segments, or a signal without a file
 
 
 class Annotations(NamedTuple):
+    """The marks of a WFDB annotation file: each one's time, symbol and auxiliary note."""
+
     times_s: np.ndarray
     symbols: list[str]
     notes: list[str]
 
 
 def read_wfdb(path: Path, hints: Hints) -> Recording:
+    """Read a WFDB record lazily, in physical units."""
     header = read_header(path)
     rate_hz = settle_rate(header.path, header.rate_hz, hints)
     check_size(header.path, header.frames or 0, rate_hz)
@@ -38,7 +41,7 @@ def read_wfdb(path: Path, hints: Hints) -> Recording:
 
 
 def read_annotations(record: Path | str, extension: str = "atr") -> Annotations:
-    """The marks in a record's annotation file."""
+    """Read the annotation file of a record."""
     import wfdb
 
     stem = header_path(record).absolute().with_suffix("")
@@ -55,7 +58,7 @@ def read_annotations(record: Path | str, extension: str = "atr") -> Annotations:
 
 
 def record_files(record: Path, *, nested: bool = False) -> list[Path]:
-    """The header and every file that it names, as far as it can be read."""
+    """Return the header and every file that it names, as far as it can be read."""
     files = [header_path(record)]
     try:
         header = read_header(record)
@@ -86,7 +89,7 @@ def _read_segment(header: Header, rate_hz: float) -> tuple[Channel, ...]:
     for index, signal in enumerate(header.signals):
         length = frames * signal.per_frame
         check_size(header.path, length, rate_hz * signal.per_frame)
-        samples = joined(length, [])
+        samples = joined([], length)
         if signal.file in files and signal.format:
             samples = Lazy(length, partial(files[signal.file].read, seen[signal.file], frames))
             seen[signal.file] += 1
@@ -98,7 +101,7 @@ def _read_segment(header: Header, rate_hz: float) -> tuple[Channel, ...]:
 
 
 def _join_segments(header: Header, rate_hz: float) -> tuple[Channel, ...]:
-    """Segments may each hold other signals, in another order and with other gains."""
+    """Join a record's segments, which may differ in their signals, their order and gains."""
     frames = sum(length for _, length in header.segments)
     check_size(header.path, frames, rate_hz)
     if header.frames not in (None, frames):
@@ -107,7 +110,7 @@ def _join_segments(header: Header, rate_hz: float) -> tuple[Channel, ...]:
             f"{frames:,}. Mend it, or copy the record again."
         )
     listed: dict[str, Channel] = {}
-    runs: dict[str, list[Run]] = {}
+    parts: dict[str, list[PlacedSamples]] = defaultdict(list)
     start = 0
     for name, length in header.segments:
         if name != _ABSENT:
@@ -115,17 +118,17 @@ def _join_segments(header: Header, rate_hz: float) -> tuple[Channel, ...]:
             if segment.segments or (length and segment.frames not in (None, length)):
                 raise DataError(f"{segment.path} is not the segment that {header.path} describes.")
             for channel in _read_segment(replace(segment, frames=length), rate_hz):
-                if not runs.get(channel.name):  # a layout only announces; the data decide
+                if not parts[channel.name]:  # a layout only announces; the data decide
                     listed[channel.name] = channel
                 first = listed[channel.name]
                 if channel.rate_hz != first.rate_hz or segment.rate_hz not in (None, rate_hz):
                     raise DataError(f"{segment.path} changes the rate of {channel.name}.")
                 if length:
                     samples = in_unit(channel, first.unit, str(segment.path)).samples
-                    run = Run(start * round(first.rate_hz / rate_hz), len(samples), samples)
-                    runs.setdefault(channel.name, []).append(run)
+                    at = start * round(first.rate_hz / rate_hz)
+                    parts[channel.name].append(PlacedSamples(at, len(samples), samples))
         start += length
     return tuple(
-        replace(item, samples=joined(frames * round(item.rate_hz / rate_hz), runs.get(name, [])))
+        replace(item, samples=joined(parts[name], frames * round(item.rate_hz / rate_hz)))
         for name, item in listed.items()
     )

@@ -28,6 +28,8 @@ _DEFAULT_GAIN = 200.0  # what the format prescribes for an uncalibrated signal
 
 @dataclass(frozen=True)
 class Signal:
+    """The fields of one signal's line in a WFDB header."""
+
     file: str
     format: int
     per_frame: int
@@ -42,6 +44,8 @@ class Signal:
 
 @dataclass(frozen=True)
 class Header:
+    """A WFDB header. It lists either signals, or segments as (name, frames)."""
+
     path: Path
     rate_hz: float | None  # of frames
     frames: int | None
@@ -50,7 +54,7 @@ class Header:
     comments: tuple[str, ...]
 
     def comment(self, key: str) -> str:
-        """What follows "# key:", or ""."""
+        """Return what follows "# key:" in the comments, or ""."""
         for line in self.comments:
             name, colon, value = line.partition(":")
             if colon and name.strip().lower() == key.lower():
@@ -58,14 +62,14 @@ class Header:
         return ""
 
     def beside(self, name: str) -> Path:
-        """A file that this header names, which must be in its folder."""
+        """Return the path of a file that this header names, which must be in its folder."""
         if re.search(r"[/\\]", name) or name in (".", ".."):
             raise DataError(f"{self.path} names {shown(name)!r}, which is outside its folder.")
         return self.path.with_name(name)
 
 
 def header_path(record: Path | str) -> Path:
-    """The header of a record given by its name or by any of its files."""
+    """Return the header's path for a record that is given by its name or one of its files."""
     path = Path(record)
     if path.suffix.lower() == ".hea":
         return path
@@ -74,6 +78,7 @@ def header_path(record: Path | str) -> Path:
 
 
 def read_header(record: Path | str) -> Header:
+    """Parse a record's header. Raises DataError for any line that breaks the format."""
     path = header_path(record)
     numbered = [
         (number, " ".join(line.split()))

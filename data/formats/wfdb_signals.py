@@ -1,4 +1,4 @@
-"""Any stretch of a WFDB signal file, in every storage format."""
+"""Read any range of samples from a WFDB signal file, in every storage format."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ _CHUNK_SAMPLES = 2**22
 
 
 class SignalFile:
-    """The signals that share a file. A frame holds `per_frame` samples of each in turn."""
+    """A file of interleaved signals. A frame holds `per_frame` samples of each in turn."""
 
     def __init__(self, path: Path, signals: Sequence[Signal]) -> None:
         self.path, self.signals = path, signals
@@ -45,7 +45,7 @@ class SignalFile:
             self.frames = self._count_frames()
 
     def read(self, index: int, frames: int, first: int, last: int) -> np.ndarray:
-        """Samples of one signal in physical units, in a record of `frames` frames."""
+        """Read samples `first:last` of a signal in physical units. The record has `frames`."""
         signal = self.signals[index]
         values = np.full(last - first, np.nan)
         first += signal.skew * signal.per_frame
@@ -113,7 +113,7 @@ class SignalFile:
 
 
 def unpack(raw: np.ndarray, storage: int) -> np.ndarray:
-    """Whole groups of bytes as integers."""
+    """Decode complete groups of bytes in a WFDB storage format into integers."""
     if simple := {8: "i1", 16: "<i2", 32: "<i4", 61: ">i2"}.get(storage):
         return raw.view(simple)
     if storage == 80:

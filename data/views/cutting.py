@@ -1,4 +1,4 @@
-"""Driving a view over a recording, block by block."""
+"""Cut a recording into windows by applying a view to one block after another."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Cut(NamedTuple):
 
 
 def cut_interval(view: View, channels: Sequence[Channel], interval: Interval) -> Iterator[Cut]:
-    """The windows inside one interval of the channels that `view.select` chose."""
+    """Yield the windows inside an interval, block by block. `channels` come from `view.select`."""
     limit_s = min(interval.end_s, last_moment_s(channels))
     if limit_s - interval.start_s < view.shortest_s - TOLERANCE_S:
         return
@@ -41,16 +41,21 @@ def cut_interval(view: View, channels: Sequence[Channel], interval: Interval) ->
 
 
 def last_moment_s(channels: Sequence[Channel]) -> float:
-    """Where windows must end. A fraction of a sample is forgiven, for rates read from stamps."""
+    """Return the latest end of a window: the longest channel's, plus a fraction of a sample.
+
+    The fraction allows for rates that were estimated from time stamps.
+    """
     return max(channel.duration_s + min(0.25 / channel.rate_hz, 0.01) for channel in channels)
 
 
 def block_count(view: View, origin_s: float, limit_s: float, channels: Sequence[Channel]) -> int:
+    """Return how many blocks cover the time from `origin_s` to `limit_s` or the signals' end."""
     end_s = min(limit_s, max(channel.duration_s for channel in channels))
     return math.ceil((end_s - origin_s - TOLERANCE_S) / view.block_s)
 
 
 def read_block(view: View, channels: Sequence[Channel], origin_s: float, index: int) -> Block:
+    """Read block number `index`, counted from `origin_s`, with the margins the view needs."""
     excerpts = []
     for channel in channels:
         span = view.span(origin_s, index, channel.rate_hz)
@@ -63,7 +68,7 @@ def read_block(view: View, channels: Sequence[Channel], origin_s: float, index: 
 
 
 def finish(view: View, piece: Piece, limit_s: float = math.inf) -> Cut:
-    """Drop what passes `limit_s`, mark what lacks too much, and bridge the remaining gaps."""
+    """Drop windows that end after `limit_s`, mark those too gappy to score, and bridge gaps."""
     inside = piece.end_s <= limit_s + TOLERANCE_S
     with np.errstate(over="ignore"):  # a value beyond float32 counts as missing
         signals = piece.signals[inside].astype(np.float32, order="C")
@@ -81,7 +86,7 @@ def finish(view: View, piece: Piece, limit_s: float = math.inf) -> Cut:
 
 
 def window_seeds(signals: np.ndarray) -> np.ndarray:
-    """A checksum of each window, so that it draws the same numbers in a study and in a stream."""
+    """Return a checksum of each window, so it draws the same numbers in a study and a stream."""
     contents = (window.tobytes() for window in signals)
     seeds = [zlib.crc32(content) | (zlib.adler32(content) >> 1) << 32 for content in contents]
     return np.array(seeds, dtype=np.int64)

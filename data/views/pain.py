@@ -26,6 +26,8 @@ TREND_DEGREE = 5
 
 @dataclass(frozen=True, kw_only=True)
 class PainView(RawView):
+    """Windows that are each filtered by themselves, as trials. Other settings are `RawView`'s."""
+
     seconds: float = 5.5
     filters: Mapping[str, Sequence[float | None]] = field(
         default_factory=lambda: {"ecg": [0.1, 250], "emg": [20, 250]}
@@ -37,14 +39,13 @@ class PainView(RawView):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_positive(smoothing_s=self.smoothing_s, trim_s=self.trim_s or None)
-        if (self.seconds - self.trim_s) * (
-            self.rate_hz or np.inf
-        ) < 1 or self.trim_s == self.seconds:
+        kept_s = self.seconds - self.trim_s
+        if kept_s <= 0 or kept_s * (self.rate_hz or np.inf) < 1:
             raise ConfigError(f"view.trim_s leaves nothing of view.seconds={self.seconds:g}.")
 
     def layout(self) -> Layout:
-        whole = super().layout()
-        return replace(whole, length=max(whole.length - round(self.trim_s * whole.rate_hz), 1))
+        full = super().layout()
+        return replace(full, length=max(full.length - round(self.trim_s * full.rate_hz), 1))
 
     @property
     def block_s(self) -> float:
@@ -56,16 +57,11 @@ class PainView(RawView):
 
     def cut(self, block: Block, state: dict[str, Any]) -> Piece:
         layout, start_s = self.layout(), np.array([block.start_s])
-        window = [
-            cut_trial(
-                excerpt,
-                block.start_s,
-                self.seconds,
-                layout.rate_hz,
-                partial(self._prepared, rate_hz=excerpt.rate_hz, kind=kind),
-            )[-layout.length :]
-            for excerpt, kind in zip(block.excerpts, self.types, strict=True)
-        ]
+        window = []
+        for excerpt, kind in zip(block.excerpts, self.types, strict=True):
+            prepare = partial(self._prepared, rate_hz=excerpt.rate_hz, kind=kind)
+            trial = cut_trial(excerpt, block.start_s, self.seconds, layout.rate_hz, prepare)
+            window.append(trial[-layout.length :])
         # The row is the whole trial, so that runs with different trims can be paired.
         return Piece(np.array([window]), start_s, start_s + self.seconds)
 

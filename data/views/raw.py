@@ -22,14 +22,29 @@ MOST_SAMPLES = 10_000_000  # in one channel of one window
 
 @dataclass(frozen=True, kw_only=True)
 class RawView(View):
+    """Cuts fixed-length windows of the signals, optionally filtered, at one common rate.
+
+    Windows have the shape (channels, round(seconds * rate_hz)). Their units are those of the
+    recording that the view was bound to. The settings of `View` apply too.
+
+    Attributes:
+        seconds: The length of a window.
+        step_s: The time from one window's start to the next. None means `seconds`: no overlap.
+        rate_hz: The rate that all channels are resampled to. None takes the fastest channel's.
+        channels: The names or types of the channels to use. None takes every channel.
+        filters: Pass bands [low, high] in Hz by channel type, with None for an open end, such as
+            {"ecg": [0.5, 40], "eda": [None, 1]}.
+        types: Each channel's type. Set by `bind`.
+        units: Each channel's unit. Set by `bind`.
+    """
+
     seconds: float = 10.0
-    step_s: float | None = None  # from one window's start to the next; None means no overlap
-    rate_hz: float | None = None  # None takes the fastest channel's rate
-    channels: Sequence[str] | None = None  # names or types; None takes every channel
-    # Pass bands in Hz by channel type, such as {ecg: [0.5, 40], eda: [null, 1]}.
+    step_s: float | None = None
+    rate_hz: float | None = None
+    channels: Sequence[str] | None = None
     filters: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
-    types: Sequence[str] = ()  # set by `bind`
-    units: Sequence[str] = ()  # set by `bind`
+    types: Sequence[str] = ()
+    units: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -72,11 +87,13 @@ class RawView(View):
         )
 
     def select(self, recording: Recording) -> list[Channel]:
-        wishes = zip(self.layout().channels, self.types, self.units, strict=True)
-        return match_channels(recording, [Wanted(*wish) for wish in wishes])
+        # A subclass's own layout may name features instead of the signals that are read.
+        wanted = zip(RawView.layout(self).channels, self.types, self.units, strict=True)
+        return match_channels(recording, [Wanted(*fields) for fields in wanted])
 
     @property
     def stride_s(self) -> float:
+        """The time from one window's start to the next."""
         return self.step_s or self.seconds
 
     @property

@@ -17,19 +17,19 @@ import numpy as np
 from ...errors import ConfigError
 from ...signals.filters import band_filter, bridge_gaps
 from ...signals.segment_features import segment_feature_names, segment_features
-from ..channels import Wanted, match_channels
 from ..layout import Layout
-from ..recording import Channel, Recording
-from .base import Block, Excerpt, Piece
+from .base import Block, Piece
 from .raw import RawView
 from .trials import cut_trial
 
-FILTER_ORDER = 3
+_ORDER = 3  # of the band-pass filters
 FEWEST_SAMPLES = 12  # in a segment
 
 
 @dataclass(frozen=True, kw_only=True)
 class SegmentView(RawView):
+    """Windows of shape (features, segments), one for each stimulus."""
+
     seconds: float = 4.0  # of one segment
     segments: int = 14
     filters: Mapping[str, Sequence[float | None]] = field(
@@ -58,13 +58,9 @@ class SegmentView(RawView):
         units = ("",) * len(names)
         return Layout(names, types, units, 1 / self.seconds, self.segments, ("segments", *names))
 
-    def select(self, recording: Recording) -> list[Channel]:
-        wishes = zip(super().layout().channels, self.types, self.units, strict=True)
-        return match_channels(recording, [Wanted(*wish) for wish in wishes])
-
     @property
     def block_s(self) -> float:
-        return (self.segments + 1) * self.seconds  # the last, partial segment is in the whole only
+        return (self.segments + 1) * self.seconds  # the extra time counts in the context only
 
     @property
     def margins_s(self) -> tuple[float, float]:
@@ -78,33 +74,24 @@ class SegmentView(RawView):
             return None
         starts_s = block.start_s + self.seconds * np.arange(count)
         parts = self._features(block, starts_s, self.seconds)
-        whole = parts[:, 0] if count == 1 else self._features(block, starts_s[:1], length_s)[:, 0]
+        overall = parts[:, 0] if count == 1 else self._features(block, starts_s[:1], length_s)[:, 0]
         return Piece(
             parts[None, :, np.arange(self.segments).clip(max=count - 1)],
             starts_s[:1],
             starts_s[:1] + length_s,
-            np.array([[count, *np.nan_to_num(whole)]]),
+            np.array([[count, *np.nan_to_num(overall)]]),
         )
 
     def _features(self, block: Block, starts_s: np.ndarray, seconds: float) -> np.ndarray:
-        """(features, stretches); NaN where a stretch lacks too much of a signal."""
-        return np.concatenate(
-            [
-                self._signal_features(excerpt, kind, starts_s, seconds)
-                for excerpt, kind in zip(block.excerpts, self.types, strict=True)
-            ]
-        )
-
-    def _signal_features(
-        self, excerpt: Excerpt, kind: str, starts_s: np.ndarray, seconds: float
-    ) -> np.ndarray:
-        rate_hz = super().layout().rate_hz
-        low_hz, high_hz = self.filters.get(kind, (None, None))
-        band = partial(
-            band_filter, rate_hz=excerpt.rate_hz, low_hz=low_hz, high_hz=high_hz, order=FILTER_ORDER
-        )
-        rows = np.array(
-            [cut_trial(excerpt, start_s, seconds, rate_hz, band) for start_s in starts_s]
-        )
-        features = np.array(list(segment_features(bridge_gaps(rows), rate_hz, kind).values()))
-        return np.where(np.isnan(rows).mean(axis=1) <= self.max_missing_share, features, np.nan)
+        """Return (features, starts) for spans of `seconds`; NaN where too much is missing."""
+        rate_hz, found = super().layout().rate_hz, []
+        for excerpt, kind in zip(block.excerpts, self.types, strict=True):
+            low_hz, high_hz = self.filters.get(kind, (None, None))
+            band = partial(
+                band_filter, rate_hz=excerpt.rate_hz, low_hz=low_hz, high_hz=high_hz, order=_ORDER
+            )
+            rows = np.array([cut_trial(excerpt, at_s, seconds, rate_hz, band) for at_s in starts_s])
+            features = np.array(list(segment_features(bridge_gaps(rows), rate_hz, kind).values()))
+            usable = np.isnan(rows).mean(axis=1) <= self.max_missing_share
+            found.append(np.where(usable, features, np.nan))
+        return np.concatenate(found)

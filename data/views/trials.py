@@ -17,7 +17,10 @@ def cut_trial(
     rate_hz: float,
     prepare: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """`seconds` of a channel, put through `prepare` and then resampled. Gaps stay NaN."""
+    """Cut `seconds` of a channel, apply `prepare` at its own rate, and resample to `rate_hz`.
+
+    Returns shape (round(seconds * rate_hz),). Gaps stay NaN.
+    """
     first = int(np.floor(start_s * excerpt.rate_hz + 1e-6)) - excerpt.first
     values = excerpt.values[first : first + max(round(seconds * excerpt.rate_hz), 1)]
     positions = np.arange(round(seconds * rate_hz)) * excerpt.rate_hz / rate_hz
