@@ -26,16 +26,22 @@ Seeds = Sequence[pd.DataFrame]
 
 
 class Estimate(NamedTuple):
+    """A metric's value, and its values in the bootstrap resamples, (resamples,)."""
+
     value: float
     resampled: np.ndarray
 
     @property
     def interval(self) -> list[float]:
+        """The 95% percentile interval, as [low, high]."""
         return bounds(self.resampled)
 
 
 class Ranks(NamedTuple):
-    """The Friedman test. It needs three methods and two blocks; otherwise its figures are NaN."""
+    """The result of a Friedman test. `statistic` and `p` need three methods and two blocks.
+
+    With fewer they are NaN.
+    """
 
     mean_ranks: pd.Series  # 1 is the best
     blocks: int
@@ -44,18 +50,18 @@ class Ranks(NamedTuple):
 
 
 def window_keys(table: pd.DataFrame) -> np.ndarray:
-    """A number for each row that stands for its window and label, whatever the fold."""
+    """Hash each row's window and label, whatever its fold, to an integer."""
     windows = table[WINDOW_COLUMNS].astype({"label": int}).round({"start_s": 4, "end_s": 4})
     return pd.util.hash_pandas_object(windows, index=False).to_numpy()
 
 
 def fingerprint(table: pd.DataFrame) -> str:
-    """Equal for two tables exactly when they test the same windows with the same labels."""
+    """Return a hash that two tables share exactly when they have the same windows and labels."""
     return hashlib.sha256(np.sort(window_keys(table)).tobytes()).hexdigest()[:16]
 
 
 def on_common_windows(methods: Mapping[str, Seeds]) -> tuple[dict[str, Seeds], int]:
-    """The methods without the windows that any of them left unscored, and how many those are."""
+    """Drop from all methods the windows that any left unscored. Return the rest and that count."""
     if len({frozenset(map(fingerprint, seeds)) for seeds in methods.values()}) > 1:
         raise ValueError("Methods that were tested on different windows cannot be paired.")
     tables = [table for seeds in methods.values() for table in seeds]
@@ -67,7 +73,7 @@ def on_common_windows(methods: Mapping[str, Seeds]) -> tuple[dict[str, Seeds], i
 
 
 def pooled(seeds: Seeds, resamples: int = RESAMPLES) -> dict[str, Estimate]:
-    """Each figure over all windows, averaged over seeds, with subjects and seeds resampled.
+    """Estimate each metric over all windows, averaged over seeds, resampling subjects and seeds.
 
     Methods that share their subjects share the resamples, so their differences are paired.
     """
@@ -86,11 +92,15 @@ def pooled(seeds: Seeds, resamples: int = RESAMPLES) -> dict[str, Estimate]:
 
 
 def by_subject(seeds: Seeds) -> dict[str, pd.DataFrame]:
+    """Compute a table of subjects by seeds for each metric."""
     return tabulate([figures_by(table, "subject") for table in seeds])
 
 
 def tabulate(seeds: Sequence[Mapping[str, Mapping[str, float]]]) -> dict[str, pd.DataFrame]:
-    """For each figure, a table of subjects by seeds. NaN where a subject has no such figure."""
+    """Turn each seed's {subject: {metric: value}} into a table of subjects by seeds per metric.
+
+    A cell is NaN where the metric is undefined for that subject.
+    """
     return {
         name: pd.DataFrame(
             [{subject: row[name] for subject, row in seed.items()} for seed in seeds], dtype=float
@@ -100,14 +110,14 @@ def tabulate(seeds: Sequence[Mapping[str, Mapping[str, float]]]) -> dict[str, pd
 
 
 def by_group(seeds: Seeds) -> dict[str, pd.DataFrame]:
-    """As `by_subject`, for disjoint groups of subjects that each hold a like share of anomalies."""
+    """Compute `by_subject` for disjoint groups of subjects with similar shares of anomalies."""
     shares = judged(pd.concat(seeds)).groupby("subject").label.mean().sort_values(kind="stable")
     groups = pd.Series(np.arange(len(shares)) % SUBJECT_GROUPS, shares.index)
     return by_subject([table.assign(subject=table.subject.map(groups)) for table in seeds])
 
 
 def subject_mean(values: pd.DataFrame, resamples: int = RESAMPLES) -> Estimate:
-    """The mean of a table of subjects by seeds, with both resampled."""
+    """Estimate the mean of a table of subjects by seeds, resampling both."""
     known = values.dropna(how="all").to_numpy(float)
     if not len(known):
         return Estimate(np.nan, np.full(resamples, np.nan))
@@ -117,7 +127,7 @@ def subject_mean(values: pd.DataFrame, resamples: int = RESAMPLES) -> Estimate:
 
 
 def _weights(subjects: int, resamples: int) -> np.ndarray:
-    """The sample itself, and then its resamples."""
+    """Return subject weights, (1 + resamples, subjects): the sample itself, then its resamples."""
     return np.vstack([np.ones(subjects), subject_weights(subjects, resamples)])
 
 
@@ -131,7 +141,10 @@ def _over_seeds(values: np.ndarray, subjects: int) -> Estimate:
 
 
 def friedman(blocks: pd.DataFrame) -> Ranks:
-    """Whether the methods (columns) rank alike over the blocks (rows) that all of them have."""
+    """Run the Friedman test on methods (columns), over the blocks (rows) that all of them have.
+
+    A block is a subject, a group of subjects or a data set.
+    """
     complete = _complete(blocks)
     statistic = p = np.nan
     if complete.shape[1] >= 3 and len(complete) >= 2:
@@ -147,7 +160,7 @@ def against_control(
     control: str | None = None,
     estimates: Mapping[str, Estimate] | None = None,
 ) -> pd.DataFrame:
-    """A row of paired tests for each method but the control, with Holm's correction.
+    """Test each method against the control, with Holm's correction: one row for each method.
 
     `blocks` has a column for each method. The paired test is Wilcoxon's over its rows, or, given
     pooled `estimates`, a z-test on the paired bootstrap. With no `control` the best method serves.
@@ -185,7 +198,7 @@ def against_control(
 
 
 def holm(p_values: Sequence[float]) -> np.ndarray:
-    """Holm's step-down correction. A test that could not be made stays NaN and does not count."""
+    """Apply Holm's step-down correction. A NaN p-value stays NaN and does not count as a test."""
     values = np.array(p_values, float)
     order = np.argsort(values)[: np.isfinite(values).sum()]
     values[order] = np.maximum.accumulate(values[order] * np.arange(len(order), 0, -1)).clip(max=1)
@@ -198,7 +211,9 @@ def _complete(blocks: pd.DataFrame) -> pd.DataFrame:
 
 
 def wilcoxon(differences: np.ndarray) -> float:
-    """The two-sided signed-rank test without the zeros; exact, with ties too, in small cohorts.
+    """Return the p-value of the two-sided signed-rank test, leaving out zero differences.
+
+    It is exact, with ties too, for up to `MOST_EXACT_SUBJECTS` differences.
 
     With ties SciPy ranks all 2^n patterns of signs, which takes minutes for one leaderboard.
     """

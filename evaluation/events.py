@@ -1,4 +1,4 @@
-"""Events in continuous recordings: windows merged in time, and the figures that count them.
+"""Event-level metrics for continuous recordings, from windows merged in time.
 
 An alarm is a run of flagged windows that overlap or touch, and an event is such a run of anomalous
 windows. An event is found, and an alarm is true, when they have a window in common.
@@ -22,6 +22,8 @@ MAX_BUFFER_WINDOWS = 10_000
 
 
 class Events(NamedTuple):
+    """The time spans of merged windows, in seconds, and the span that each window is in."""
+
     start_s: np.ndarray  # (events,)
     end_s: np.ndarray
     of_window: np.ndarray  # (windows,): the event that a window is part of, or -1
@@ -30,7 +32,10 @@ class Events(NamedTuple):
 def merge_windows(
     start_s: np.ndarray, end_s: np.ndarray, chosen: np.ndarray, gap_s: float = 0.0
 ) -> Events:
-    """Join the chosen windows, given in order of start, that are at most `gap_s` apart."""
+    """Merge the chosen windows that are at most `gap_s` apart into events.
+
+    The arrays are (windows,), in order of start. `chosen` is a mask, such as the flagged windows.
+    """
     rows = np.flatnonzero(chosen)
     starts, reach = np.asarray(start_s)[rows], np.maximum.accumulate(np.asarray(end_s)[rows])
     opens = starts > np.append(-np.inf, reach[:-1]) + gap_s + TOUCHING_S
@@ -42,7 +47,10 @@ def merge_windows(
 def one_clock(
     recordings: np.ndarray, start_s: np.ndarray, end_s: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Lay recordings after each other, apart: the order of the windows, and their new times."""
+    """Put the windows of all recordings on one time axis, with a gap between recordings.
+
+    Returns the indices that sort the windows, and their new start and end times in that order.
+    """
     number = np.unique(recordings, return_inverse=True)[1]
     order = np.lexsort((start_s, number))
     shift_s = number * (np.max(end_s, initial=0.0) - np.min(start_s, initial=0.0) + 1.0)
@@ -50,15 +58,29 @@ def one_clock(
 
 
 def covered_hours(start_s: np.ndarray, end_s: np.ndarray, chosen: np.ndarray) -> float:
-    """The time under the chosen windows, with overlaps counted once."""
+    """Return the hours that the chosen windows cover, with overlaps counted once."""
     spans = merge_windows(start_s, end_s, chosen)
     return float(np.sum(spans.end_s - spans.start_s)) / 3600
 
 
 def continuous_figures(table: pd.DataFrame, buffer_s: float) -> dict[str, float]:
-    """Event figures and VUS for rows of `scores.parquet`; empty unless most windows adjoin.
+    """Compute event-level metrics and VUS for the scored windows of continuous recordings.
 
-    An unscorable window raises no alarm and ranks last. Unlabelled windows are left out.
+    Args:
+        table: One row for each window, as in `scores.parquet`, with the columns `recording`,
+            `start_s` and `end_s` (seconds), `label` (1 anomalous, 0 normal, -1 unlabelled), `score`
+            and `flagged`. Unlabelled windows are left out. An unscorable window, whose score is
+            NaN, raises no alarm and ranks last.
+        buffer_s: The longest VUS buffer, in seconds. It is rounded to whole window steps.
+
+    Returns:
+        The counts `events` and `alarms`; `normal_hours`, the scored normal time; `event_recall`
+        and `event_precision`, as shares; `detection_delay_s`, the median in seconds;
+        `false_alarms_per_hour` of normal time; `vus_pr` and `vus_roc`. An undefined metric is NaN.
+        The dictionary is empty unless most windows overlap or touch the one before.
+
+    Raises:
+        ConfigError: If `buffer_s` is negative or spans more than `MAX_BUFFER_WINDOWS` steps.
     """
     if not buffer_s >= 0:
         raise ConfigError(f"evaluation.buffer_s is {buffer_s}. Give seconds, 0 or more.")
@@ -79,7 +101,9 @@ def continuous_figures(table: pd.DataFrame, buffer_s: float) -> dict[str, float]
 
 
 def event_figures(table: pd.DataFrame) -> dict[str, float]:
-    """The figures that depend on the threshold. One that does not exist is NaN.
+    """Compute event recall and precision, detection delay and false alarms an hour.
+
+    `table` and the results are as in `continuous_figures`, without VUS. An undefined metric is NaN.
 
     The delay is the median, over the events found, from the start of an event's first window to
     the end of its first flagged one, which is when the alarm can sound.
@@ -106,6 +130,7 @@ def event_figures(table: pd.DataFrame) -> dict[str, float]:
 
 
 def _labelled_in_order(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+    """Return the labelled rows in time order, and their start and end times on one time axis."""
     table = table[table["label"] >= 0]
     order, start_s, end_s = one_clock(
         table["recording"].factorize()[0],
@@ -115,5 +140,5 @@ def _labelled_in_order(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray, n
     return table.iloc[order], start_s, end_s
 
 
-def _ratio(part: float, whole: float) -> float:
-    return part / whole if whole else math.nan
+def _ratio(part: float, total: float) -> float:
+    return part / total if total else math.nan

@@ -1,4 +1,4 @@
-"""A table of scores as figures: pooled, by subject, with intervals, and beside chance.
+"""Summaries of a score table: metrics pooled and by subject, with intervals and chance levels.
 
 The table has the columns of `scores.parquet`. Windows without a label or a score enter no figure,
 and are counted.
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .events import TOUCHING_S
 from .metrics import FIGURES, RANKING_FIGURES, Confusion, Ranking, confusion, figures, point_adjust
 
 RANDOM_DRAWS = 10
@@ -20,13 +21,18 @@ LEVEL_PERCENT = 95
 
 
 def judged(table: pd.DataFrame) -> pd.DataFrame:
-    """The windows that have both a label and a score."""
+    """Return the rows that have both a label and a score."""
     return table[table.label.isin((0, 1)) & table.score.notna()]
 
 
 def summarise(
     table: pd.DataFrame, resamples: int = 1000, point_adjusted: bool = False
 ) -> dict[str, Any]:
+    """Compute a run's test metrics, in the layout of `metrics.json`.
+
+    The keys are `counts`, `pooled`, `subject_mean`, `intervals` (95%, from `resamples` bootstrap
+    draws of subjects), `chance`, `per_fold` and `per_subject`.
+    """
     usable = judged(table)
     per_subject = figures_by(table, "subject")
     random = [overall(random_scores(usable, draw), point_adjusted) for draw in range(RANDOM_DRAWS)]
@@ -58,30 +64,28 @@ def summarise(
 
 
 def overall(table: pd.DataFrame, point_adjusted: bool = False) -> dict[str, dict[str, float]]:
-    """The figures of all windows together, and the mean of the subjects' own figures."""
+    """Compute the metrics over all windows (`pooled`) and their mean over subjects."""
     table = judged(table)
     labels, scores, flagged = _arrays(table)
     pooled = figures(labels, scores, flagged)
     if point_adjusted:
-        breaks = (table.recording != table.recording.shift()) | (
-            table.start_s > table.end_s.shift() + 1e-3
-        )
+        after_gap = table.start_s > table.end_s.shift() + TOUCHING_S
+        breaks = after_gap | (table.recording != table.recording.shift())
         adjusted = point_adjust(labels, flagged, breaks.to_numpy(bool).cumsum())
         pooled["point_adjusted_f1"] = float(confusion(labels, adjusted).figures()["f1"])
     subjects = pd.factorize(table.subject)[0]
     counts = _confusion_by(subjects, labels, flagged)
-    mixed = np.flatnonzero(
-        (counts.hits + counts.misses) * (counts.false_alarms + counts.rejections)
-    )
+    anomalous, normal = counts.hits + counts.misses, counts.false_alarms + counts.rejections
+    mixed = np.flatnonzero((anomalous > 0) & (normal > 0))
     rows = pd.Series(subjects).groupby(subjects).indices
     ranked = [Ranking(labels[rows[item]], scores[rows[item]]).figures() for item in mixed]
     by_subject = {name: [row[name] for row in ranked] for name in RANKING_FIGURES}
-    means = {name: _finite_mean(item) for name, item in (by_subject | counts.figures()).items()}
+    means = {name: finite_mean(item) for name, item in (by_subject | counts.figures()).items()}
     return {"pooled": pooled, "subject_mean": means}
 
 
 def random_scores(table: pd.DataFrame, draw: int = 0) -> pd.DataFrame:
-    """The table with uniform random scores, of which as many are flagged as before."""
+    """Return a copy with uniform random scores, seeded by `draw`, and as many flags as before."""
     ranks = np.random.default_rng(draw).permutation(len(table))
     return table.assign(
         score=(ranks + 0.5) / max(len(table), 1), flagged=ranks >= len(table) - table.flagged.sum()
@@ -89,6 +93,7 @@ def random_scores(table: pd.DataFrame, draw: int = 0) -> pd.DataFrame:
 
 
 def figures_by(table: pd.DataFrame, column: str) -> dict[str, dict[str, float]]:
+    """Compute window counts and metrics for each value of `column`, such as each subject."""
     labels, scores, flagged = _arrays(table)
     usable = (labels >= 0) & np.isfinite(scores)
     result = {}
@@ -100,7 +105,10 @@ def figures_by(table: pd.DataFrame, column: str) -> dict[str, dict[str, float]]:
 
 
 def pooled_intervals(table: pd.DataFrame, resamples: int) -> dict[str, list[float]]:
-    """Percentile intervals from resampling whole subjects, since their windows are dependent."""
+    """Compute each pooled metric's bootstrap percentile interval, as [low, high].
+
+    Whole subjects are resampled, since a subject's windows are dependent.
+    """
     subjects, names = pd.factorize(table.subject, sort=True)
     if len(names) < 2 or resamples < 1:
         return {name: [np.nan, np.nan] for name in FIGURES}
@@ -111,7 +119,11 @@ def pooled_intervals(table: pd.DataFrame, resamples: int) -> dict[str, list[floa
 def pooled_resamples(
     table: pd.DataFrame, subjects: np.ndarray, draws: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """Each figure under each row of `draws`. `subjects` gives every window's column in it."""
+    """Compute each pooled metric in each bootstrap resample, as arrays of shape (resamples,).
+
+    `draws`, (resamples, subjects), counts how often each subject is drawn. `subjects`, (windows,),
+    gives each window's column in it.
+    """
     labels, scores, flagged = _arrays(table)
     counts = _confusion_by(subjects, labels, flagged)
     values = Confusion(*(draws[:, : len(cell)] @ cell for cell in counts)).figures()
@@ -122,7 +134,7 @@ def pooled_resamples(
 
 
 def mean_interval(values: Iterable[float], resamples: int = 1000) -> list[float]:
-    """The bootstrap interval of the mean of the subjects' figures, leaving out those with none."""
+    """Compute the bootstrap interval of the mean of one value per subject, leaving out NaN."""
     known = np.array([value for value in values if np.isfinite(value)])
     if len(known) < 2 or resamples < 1:
         return [np.nan, np.nan]
@@ -130,7 +142,7 @@ def mean_interval(values: Iterable[float], resamples: int = 1000) -> list[float]
 
 
 def subject_weights(count: int, resamples: int) -> np.ndarray:
-    """How often each subject is drawn, for each resample."""
+    """Return how often each subject is drawn in each resample: (resamples, count), fixed seed."""
     random = np.random.default_rng(0)
     return random.multinomial(count, np.full(count, 1 / count), resamples).astype(float)
 
@@ -142,6 +154,7 @@ def _confusion_by(groups: np.ndarray, labels: np.ndarray, flagged: np.ndarray) -
 
 
 def bounds(values: np.ndarray) -> list[float]:
+    """Return the central 95% interval of resampled values as [low, high], ignoring NaN."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # no resample has the figure
         tail = (100 - LEVEL_PERCENT) / 2
@@ -162,10 +175,11 @@ def _counts(labels: np.ndarray, scores: np.ndarray) -> dict[str, Any]:
 
 
 def mean_figures(rows: list[dict[str, float]], names: Iterable[str]) -> dict[str, float]:
-    """The mean of each named figure, over the rows that have it."""
-    return {name: _finite_mean([row[name] for row in rows]) for name in names}
+    """Average each named metric over the rows in which it is defined."""
+    return {name: finite_mean([row[name] for row in rows]) for name in names}
 
 
-def _finite_mean(values: Any) -> float:
+def finite_mean(values: Any) -> float:
+    """Return the mean of the finite values, or NaN if there are none. None counts as NaN."""
     values = np.asarray(values, float)
     return float(values[np.isfinite(values)].mean()) if np.isfinite(values).any() else np.nan

@@ -20,6 +20,8 @@ THRESHOLD_COUNT = 250
 
 
 class Volumes(NamedTuple):
+    """VUS-PR and VUS-ROC."""
+
     pr: float
     roc: float
 
@@ -27,10 +29,18 @@ class Volumes(NamedTuple):
 def volumes(
     labels: np.ndarray, scores: np.ndarray, buffer: int, stretches: np.ndarray | None = None
 ) -> Volumes:
-    """VUS-PR and VUS-ROC for buffers of up to `buffer` samples; NaN without both classes.
+    """Compute VUS-PR and VUS-ROC of a series of scores.
 
-    `stretches` numbers the unbroken stretches of time, in rising order: no event and no buffer
-    reaches from one into the next. A NaN score ranks last.
+    Args:
+        labels: Shape (samples,), in time order; 1 is anomalous and any other value is normal.
+        scores: Shape (samples,); larger is more anomalous. A NaN score ranks last.
+        buffer: The longest buffer, in samples. It extends an event by half of that on each side.
+        stretches: Shape (samples,); the number of the unbroken stretch of time that each sample is
+            in, in rising order. No event and no buffer reaches from one stretch into the next.
+            None takes the series as unbroken.
+
+    Returns:
+        The volumes `pr` and `roc`; both are NaN unless `labels` holds both classes.
     """
     anomalous = np.asarray(labels) == 1
     if anomalous.all() or not anomalous.any():
@@ -95,11 +105,12 @@ def _surroundings(
 
 
 def _first_threshold(scores: np.ndarray) -> np.ndarray:
-    """For each sample, the index of the highest threshold that it reaches."""
+    """Return, for each sample, the index of the highest threshold that it reaches."""
     falling = np.where(np.isnan(scores), np.inf, -scores)
     ranks = np.linspace(0, len(scores) - 1, THRESHOLD_COUNT).astype(int)
     return np.searchsorted(np.sort(falling)[ranks], falling)
 
 
 def _flagged_by(level: np.ndarray, weight: np.ndarray | None = None) -> np.ndarray:
+    """Return the number, or the summed weight, of the samples that each threshold flags."""
     return np.bincount(level, weight, minlength=THRESHOLD_COUNT).cumsum()

@@ -29,7 +29,7 @@ PLOT_NAMES = ("leaderboard", "ranks", "ablation", "heatmap")
 
 
 def compare(runs: list[Run], output: Path, control: str | None = None) -> Path:
-    """Print the comparison, write it into `output`, and give the path of its page.
+    """Compare runs: print the tables, write the report into `output`, and return its page's path.
 
     `control` is a row's name, a run's folder or a model. None takes the best row.
     """
@@ -50,7 +50,7 @@ def compare(runs: list[Run], output: Path, control: str | None = None) -> Path:
         sections.append(Section("Ablations", list(ablations.values())))
     for name, members in groupby(found, lambda pairing: pairing.test_set):
         group = list(members)
-        print_table(tests_table(_telling(group), several))
+        print_table(tests_table(_first_differing(group), several))
         plots["ranks" + f"-{name}" * several] = picture = rank_plot(group)
         title = "Tests across data sets" if name == "all" else "Tests" + f" on set {name}" * several
         sections.append(Section(title, [picture, *(tests_table(item, several) for item in group)]))
@@ -78,13 +78,13 @@ def compare(runs: list[Run], output: Path, control: str | None = None) -> Path:
     return page
 
 
-def _telling(group: Sequence[Pairing]) -> Pairing:
-    """The first figure that differs at all: runs that vary only the threshold tie in AUROC."""
+def _first_differing(group: Sequence[Pairing]) -> Pairing:
+    """Pick the first metric that differs at all: runs that vary only the threshold tie in AUROC."""
     return next((item for item in group if item.tests.difference.abs().max() > 1e-9), group[0])
 
 
 def _notices(board: Board, runs: Sequence[Run]) -> list[str]:
-    found, used = [], [run for entry in board.entries for run in entry.used]
+    found, used = [], [run for entry in board.entries for run in entry.scored_runs]
     if any(run.config["names"]["data"] == "simulated" for run in runs):
         found.append("Simulated data is no evidence of accuracy.")
     if uses := sorted({use for run in used for use in run.metrics["uses_labels"]}):
@@ -94,11 +94,11 @@ def _notices(board: Board, runs: Sequence[Run]) -> list[str]:
             f"Not paired: these runs have {len(board.test_sets)} different sets of test windows. "
             "Tests are made only among runs with the same windows and labels."
         )
-    if wanting := [entry for entry in board.entries if entry.status]:
-        names = "; ".join(f"{entry.name} ({entry.status})" for entry in wanting[:6])
+    if incomplete := [entry for entry in board.entries if entry.status]:
+        names = "; ".join(f"{entry.name} ({entry.status})" for entry in incomplete[:6])
         found.append(
-            f"{len(wanting)} of {len(board.entries)} settings are incomplete: {names}"
-            f"{'; …' * (len(wanting) > 6)}. A run with a failed fold enters no test."
+            f"{len(incomplete)} of {len(board.entries)} settings are incomplete: {names}"
+            f"{'; …' * (len(incomplete) > 6)}. A run with a failed fold enters no test."
         )
     if board.sweep.companions:
         keys = ", ".join(board.sweep.companions)

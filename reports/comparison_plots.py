@@ -1,4 +1,4 @@
-"""The pictures of a comparison: intervals, ranks, and figures against the settings that vary."""
+"""The plots of a comparison: intervals, ranks, and metrics against the settings that vary."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..files import safe_name
-from .headline import LABEL_MARK, SCOPES, TITLES
-from .leaderboard import MAIN_FIGURES, Board, Entry
+from .headline import LABEL_MARK, MAIN_FIGURES, SCOPES, TITLES
+from .leaderboard import Board, Entry
 from .page import Picture
 from .pairing import Pairing
 from .plots import ANOMALOUS, COLOURS, GREY, NORMAL, canvas, label_log_axis
@@ -25,6 +25,7 @@ Named = tuple[str, Picture]
 
 
 def interval_plot(board: Board) -> Picture:
+    """Plot each entry's main metrics with their 95% intervals, beside those of random scores."""
     entries = [entry for members in board.test_sets.values() for entry in members][:MOST_ROWS]
     caption = f"{SCOPES[board.scope]}, with 95% intervals. Grey marks: random scores."
     with canvas(caption, True, 0.8 + 0.26 * len(entries), ncols=3, sharey=True) as drawing:
@@ -43,7 +44,7 @@ def interval_plot(board: Board) -> Picture:
 
 
 def rank_plot(found: Sequence[Pairing]) -> Picture:
-    """A panel for each figure's mean ranks, on one test set."""
+    """Plot the entries' mean ranks on one test set, with a panel for each metric."""
     names = list(found[0].ranks.mean_ranks.sort_values(kind="stable").index)[:MOST_ROWS]
     caption = (
         f"Mean rank over {found[0].unit}; 1 is the best. The star is the control. A filled point "
@@ -70,7 +71,10 @@ def rank_plot(found: Sequence[Pairing]) -> Picture:
 
 
 def ablation_plots(board: Board) -> Iterator[Named]:
-    """Each figure against each setting, with a line for each combination of the other settings."""
+    """Yield (file name, plot) pairs of the main metrics against each setting that varies.
+
+    A plot has a line for each combination of the other settings.
+    """
     for key in board.sweep.axes:
         if key in ("method", "model", RUN):  # the leaderboard's own plot shows these
             continue
@@ -81,7 +85,7 @@ def ablation_plots(board: Board) -> Iterator[Named]:
 
 
 def heat_maps(board: Board) -> Iterator[Named]:
-    """Masking by contamination, or else the two settings of a two-way grid."""
+    """Yield (file name, heat map) pairs: masking by contamination, or else any two-way grid."""
     keys = HEAT_MAP_AXES if set(HEAT_MAP_AXES) <= set(board.sweep.axes) else tuple(board.sweep.axes)
     if len(keys) != 2:
         return
@@ -92,7 +96,7 @@ def heat_maps(board: Board) -> Iterator[Named]:
 
 
 def _sliced(board: Board, keys: Sequence[str]) -> dict[str, list[Entry]]:
-    """Entries that differ only in `keys`, under the name of what they share."""
+    """Group the entries that differ only in `keys`, under the name of the settings they share."""
     slices: dict[str, list[Entry]] = {}
     for entry in board.entries:
         slices.setdefault(board.sweep.label(entry.cell, without=keys), []).append(entry)
@@ -100,6 +104,7 @@ def _sliced(board: Board, keys: Sequence[str]) -> dict[str, list[Entry]]:
 
 
 def _place(board: Board, entry: Entry, key: str) -> int:
+    """Return the index of the entry's value among the values of the setting `key`."""
     return board.sweep.axes[key].index(entry.cell[list(board.sweep.axes).index(key)])
 
 
@@ -144,7 +149,7 @@ def _line_plot(board: Board, key: str, lines: dict[str, list[Entry]]) -> Picture
 
 
 def _point(axes: Any, x: float, entry: Entry, scope: str, figure: str, colour: str) -> None:
-    if not entry.used:
+    if not entry.scored_runs:
         axes.plot(x, 0, "X", color=colour, transform=axes.get_xaxis_transform(), clip_on=False)
         axes.update_datalim([(x, 0)], updatey=False)
         return
@@ -159,9 +164,8 @@ def _heat_map(board: Board, keys: Sequence[str], title: str, entries: Sequence[E
     caption = f"{title + ': ' if title else ''}{SCOPES[board.scope]}, with 95% intervals."
     stacked = len(across) > 4  # side by side, the cells would be too narrow for their text
     shape = {"nrows": 3, "sharex": True} if stacked else {"ncols": 3, "sharey": True}
-    with canvas(
-        caption, True, (0.9 + 0.55 * len(down)) * (3 if stacked else 1), **shape
-    ) as drawing:
+    height = (0.9 + 0.55 * len(down)) * (3 if stacked else 1)
+    with canvas(caption, True, height, **shape) as drawing:
         for axes, figure in zip(drawing.axes, MAIN_FIGURES, strict=True):
             values = np.full((len(down), len(across)), np.nan)
             for place, entry in cells.items():
@@ -182,7 +186,7 @@ def _heat_map(board: Board, keys: Sequence[str], title: str, entries: Sequence[E
 
 
 def _cell_text(entry: Entry | None, scope: str, figure: str) -> str:
-    if entry is None or not entry.used:
+    if entry is None or not entry.scored_runs:
         return entry.status if entry else "missing"
     estimate = entry.estimate(scope, figure)
     low, high = estimate.interval

@@ -1,13 +1,12 @@
-"""A run's main figures beside chance, and what a reader must know to trust them."""
+"""A run's main metrics beside chance, and the warnings that go with them."""
 
 from __future__ import annotations
-
-from collections.abc import Sequence
 
 from ..evaluation.metrics import FIGURES
 from ..experiments.run import Run
 from .page import Table, number, with_interval
 
+MAIN_FIGURES = FIGURES[:3]
 TITLES = {
     "auroc": "AUROC",
     "average_precision": "AP",
@@ -25,19 +24,21 @@ LABEL_MARK = "†"
 
 
 def mark(run: Run) -> str:
+    """Return " †" if the run's detector or threshold used labels, and otherwise ""."""
     return f" {LABEL_MARK}" if run.metrics["uses_labels"] else ""
 
 
 def detector_name(run: Run) -> str:
+    """Return the model's name, with its score variant and label mark if it has them."""
     variant = run.config["score"]
     return run.config["names"]["model"] + (f" ({variant})" if variant else "") + mark(run)
 
 
-def headline_table(run: Run, scope: str, intervals: Sequence[str] = FIGURES[:3]) -> Table:
-    """The figures that are not named in `intervals` are shown without one."""
+def headline_table(run: Run, scope: str) -> Table:
+    """Tabulate the metrics beside chance, for one of `SCOPES`. `MAIN_FIGURES` get intervals."""
     metrics = run.metrics
     names = list(metrics[scope])
-    spans = {name: metrics["intervals"][scope][name] for name in intervals}
+    spans = {name: metrics["intervals"][scope][name] for name in MAIN_FIGURES}
     rows = [[detector_name(run), *(with_interval(metrics[scope][n], spans.get(n)) for n in names)]]
     for key, title in CHANCE.items():
         rows.append([title, *(number(metrics["chance"][key][scope][name]) for name in names)])
@@ -46,7 +47,7 @@ def headline_table(run: Run, scope: str, intervals: Sequence[str] = FIGURES[:3])
 
 
 def scopes_of(run: Run) -> list[str]:
-    """Where no subject has both classes, a mean over subjects says little."""
+    """Return the `SCOPES` to show: none without labels, only pooled if no subject has an AUROC."""
     counts = run.metrics["counts"]
     if counts["windows"] == counts["unlabelled"]:
         return []
@@ -54,6 +55,7 @@ def scopes_of(run: Run) -> list[str]:
 
 
 def counts_sentence(run: Run) -> str:
+    """Say how many test windows there are, and how many are anomalous, flagged or unlabelled."""
     counts = run.metrics["counts"]
     if not counts["windows"]:
         return "This run has no test set, so it has no test figures."
@@ -63,21 +65,18 @@ def counts_sentence(run: Run) -> str:
     ]
     if counts["unlabelled"]:
         parts.append(f"{counts['unlabelled']:,} have no label and enter no figure.")
-    if counts["subjects_without_auroc"] and counts["unlabelled"] < counts["windows"]:
-        parts.append(
-            f"{counts['subjects_without_auroc']:,} subjects lack a class, and so an AUROC."
-        )
+    if (lacking := counts["subjects_without_auroc"]) and counts["unlabelled"] < counts["windows"]:
+        parts.append(f"{lacking:,} subjects lack a class, and so an AUROC.")
     return " ".join(parts)
 
 
 def notices(run: Run) -> list[str]:
+    """List the warnings about a run, such as simulated data, use of labels and failed folds."""
     metrics, found = run.metrics, []
     if run.config["names"]["data"] == "simulated":
         found.append("The data is simulated, so these figures are no evidence of accuracy.")
-    if metrics["uses_labels"]:
-        found.append(
-            f"{LABEL_MARK} Labels were used by the {' and the '.join(metrics['uses_labels'])}."
-        )
+    if users := metrics["uses_labels"]:
+        found.append(f"{LABEL_MARK} Labels were used by the {' and the '.join(users)}.")
     if failed := metrics["failed_folds"]:
         found.append(f"{len(failed)} of {len(run.folds)} folds failed: {', '.join(failed)}.")
     if unscored := metrics["counts"]["unscored"]:

@@ -1,4 +1,4 @@
-"""`physioad inspect`: what is understood of a file or a study, before any training."""
+"""`physioad inspect`: show how a file or a study is read, before any training."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ _LABELS = {0: "normal", 1: "anomalous", UNLABELLED: "unlabelled"}
 
 
 class Content(NamedTuple):
-    """What a pass over a channel's samples shows."""
+    """A channel's number of gaps, their total seconds, and the range of its finite samples."""
 
     gaps: int
     missing_s: float
@@ -39,10 +39,12 @@ class Content(NamedTuple):
 
     @property
     def fault(self) -> str:
+        """Why the channel is unusable, "empty" or "flat", or else an empty string."""
         return "empty" if self.lowest > self.highest else "flat" * (self.lowest == self.highest)
 
 
 def main(argv: list[str]) -> None:
+    """Run `physioad inspect` with the command-line arguments `argv`."""
     parser = argparse.ArgumentParser(
         "physioad inspect", description="Show what is understood of a file or a study."
     )
@@ -70,6 +72,7 @@ def main(argv: list[str]) -> None:
 
 
 def scan(channel: Channel) -> Content:
+    """Find a channel's gaps and range, reading its samples in chunks."""
     gaps = missing = 0
     lowest, highest, in_gap = np.inf, -np.inf, False
     for first in range(0, len(channel.samples), _CHUNK_SAMPLES):
@@ -83,6 +86,7 @@ def scan(channel: Channel) -> Content:
 
 
 def show_recording(path: Path, recording: Recording, quick: bool, most_rows: int | None) -> None:
+    """Print a recording's channels and annotations. `quick` skips reading the samples."""
     rows = []
     for channel in recording.channels:
         row = [*_identity(channel), _time(channel.duration_s)]
@@ -93,15 +97,16 @@ def show_recording(path: Path, recording: Recording, quick: bool, most_rows: int
         rows.append(row)
     form = format_of(path)
     count = _counted(len(rows), "channel")
-    _say(f"{path}: {form}, {count}, {_time(recording.duration_s)}")
-    _table(["Channel", "Type", "Rate", "Unit", "Duration", "Gaps", "Values"], rows, None)
+    _print_line(f"{path}: {form}, {count}, {_time(recording.duration_s)}")
+    _print_table(["Channel", "Type", "Rate", "Unit", "Duration", "Gaps", "Values"], rows, None)
     marks = Counter(event.kind for event in recording.events)
     if form == "WFDB" and header_path(path).with_suffix(".atr").is_file():
         marks.update(wfdb.read_annotations(path).symbols)
-    _table(["Annotation", "Count"], marks.most_common(), most_rows)
+    _print_table(["Annotation", "Count"], marks.most_common(), most_rows)
 
 
 def show_study(sources: Sequence[Source], quick: bool, most_rows: int | None) -> None:
+    """Print a study's channels, labels and subjects, and its dead channels and unreadable files."""
     channels: defaultdict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
     subjects: defaultdict[str, Counter[str]] = defaultdict(Counter)
     labels: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)
@@ -137,51 +142,35 @@ def show_study(sources: Sequence[Source], quick: bool, most_rows: int | None) ->
         raise DataError(f"None of the {len(sources)} recordings can be read. {problems[0]}")
 
     total = sum(subjects.values(), Counter())
-    _say(
+    _print_line(
         f"{_counted(total['recordings'], 'recording')} of {_counted(len(subjects), 'subject')}, "
         f"{_time(total['ms'] / 1000)} in all"
         + f"; {outside} more outside the study's labels" * bool(outside)
         + f"; {len(problems)} unreadable" * bool(problems)
     )
-    _table(
-        ["Channel", "Type", "Rate", "Unit", "Recordings", "Gaps"],
-        [
-            [*key, sums["recordings"], *([] if quick else [_gaps(sums["gaps"], sums["ms"] / 1000)])]
-            for key, sums in channels.items()
-        ],
-        most_rows,
-    )
-    _table(
-        ["Label", "Kind", "Intervals", "Duration"],
-        [[*key, sums["count"], _time(sums["ms"] / 1000)] for key, sums in sorted(labels.items())],
-        most_rows,
-    )
-    _table(
-        ["Subject", "Recordings", "Duration", *(name.title() for name in _LABELS.values())],
-        [
-            [
-                name,
-                sums["recordings"],
-                _time(sums["ms"] / 1000),
-                *map(sums.__getitem__, _LABELS.values()),
-            ]
-            for name, sums in subjects.items()
-        ],
-        most_rows,
-    )
-    if one_class := sum(
-        bool(sums["normal"]) != bool(sums["anomalous"]) for sums in subjects.values()
-    ):
+    rows = [
+        [*key, sums["recordings"], *([] if quick else [_gaps(sums["gaps"], sums["ms"] / 1000)])]
+        for key, sums in channels.items()
+    ]
+    _print_table(["Channel", "Type", "Rate", "Unit", "Recordings", "Gaps"], rows, most_rows)
+    rows = [[*key, sums["count"], _time(sums["ms"] / 1000)] for key, sums in sorted(labels.items())]
+    _print_table(["Label", "Kind", "Intervals", "Duration"], rows, most_rows)
+    classes = _LABELS.values()
+    rows = [
+        [name, sums["recordings"], _time(sums["ms"] / 1000), *(sums[label] for label in classes)]
+        for name, sums in subjects.items()
+    ]
+    _print_table(["Subject", "Recordings", "Duration", *map(str.title, classes)], rows, most_rows)
+    one_class = sum(bool(sums["normal"]) != bool(sums["anomalous"]) for sums in subjects.values())
+    if one_class:
         results.print(f"\nSubjects with one class only, and so no AUROC of their own: {one_class}")
-    for title, lines in (
-        ("Dead channels", faults),
-        ("Unreadable, and skipped in a study", problems),
-    ):
+    lists = {"Dead channels": faults, "Unreadable, and skipped in a study": problems}
+    for title, lines in lists.items():
         if lines:
             results.print(f"\n{title}:")
             for line in lines[:most_rows]:
-                _say(f"  {line}")
-            _more(len(lines), most_rows)
+                _print_line(f"  {line}")
+            _print_omitted(len(lines), most_rows)
 
 
 def _known_sources(name: str, root: Path | None) -> list[Source]:
@@ -221,16 +210,18 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def _say(line: str) -> None:
+def _print_line(line: str) -> None:
     results.print(shown(line, 1000), soft_wrap=True)
 
 
-def _more(count: int, most_rows: int | None) -> None:
+def _print_omitted(count: int, most_rows: int | None) -> None:
     if most_rows and count > most_rows:
-        _say(f"  and {count - most_rows:,} more; --all shows them")
+        _print_line(f"  and {count - most_rows:,} more; --all shows them")
 
 
-def _table(titles: Sequence[str], rows: Sequence[Iterable[object]], most_rows: int | None) -> None:
+def _print_table(
+    titles: Sequence[str], rows: Sequence[Iterable[object]], most_rows: int | None
+) -> None:
     cells = [[Text(shown(str(cell), 60)) for cell in row] for row in rows[:most_rows]]
     if cells:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False)
@@ -239,4 +230,4 @@ def _table(titles: Sequence[str], rows: Sequence[Iterable[object]], most_rows: i
         for row in cells:
             table.add_row(*row)
         results.print("", table)
-        _more(len(rows), most_rows)
+        _print_omitted(len(rows), most_rows)

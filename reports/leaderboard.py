@@ -1,9 +1,9 @@
-"""One entry for each setting among some runs, with its seeds taken together."""
+"""The leaderboard of a comparison: one row for each combination of settings, over its seeds."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,108 +13,128 @@ import pandas as pd
 from ..evaluation import comparison
 from ..evaluation.comparison import Estimate
 from ..evaluation.metrics import FIGURES
-from ..evaluation.summary import mean_figures
+from ..evaluation.summary import finite_mean
 from ..experiments.run import Run
-from .headline import CHANCE, LABEL_MARK, SCOPES, TITLES
+from .headline import CHANCE, LABEL_MARK, MAIN_FIGURES, SCOPES, TITLES
 from .page import ABSENT, Table, number, with_interval
 from .sweep import Cell, Sweep, settings_of, shown
 
-MAIN_FIGURES, OTHER_FIGURES = FIGURES[:3], FIGURES[3:]
+OTHER_FIGURES = FIGURES[len(MAIN_FIGURES) :]
 ADJUSTED = "point_adjusted_f1"
 
 
 @dataclass(eq=False)
 class Entry:
+    """One row of the leaderboard: the runs that share their settings and differ only in seed."""
+
     name: str
     cell: Cell
     runs: list[Run]
     seeds: int  # how many runs it should have
-    _estimates: dict[str, dict[str, Estimate]] = field(default_factory=dict)
 
     @cached_property
-    def whole(self) -> list[Run]:
+    def complete_runs(self) -> list[Run]:
+        """The runs that finished without a failed fold."""
         return [run for run in self.runs if run.is_finished and not run.metrics["failed_folds"]]
 
     @cached_property
-    def used(self) -> list[Run]:
-        """The runs behind the figures. One that lost folds serves only if no seed is whole."""
-        ended = self.whole or [run for run in self.runs if run.is_finished]
+    def scored_runs(self) -> list[Run]:
+        """The runs that the metrics come from: the complete ones that have test scores.
+
+        Runs with failed folds are used only if no run is complete.
+        """
+        ended = self.complete_runs or [run for run in self.runs if run.is_finished]
         return [run for run in ended if run.scores.score.notna().any()]
 
     @property
+    def is_comparable(self) -> bool:
+        """Whether some run finished every fold and has test scores."""
+        return bool(self.complete_runs and self.scored_runs)
+
+    @property
     def uses_labels(self) -> bool:
-        return any(run.metrics["uses_labels"] for run in self.used)
+        return any(run.metrics["uses_labels"] for run in self.scored_runs)
 
     @property
     def title(self) -> str:
+        """The name, marked with † if labels were used."""
         return f"{self.name} {LABEL_MARK}" if self.uses_labels else self.name
 
     @cached_property
     def status(self) -> str:
-        """What is wrong with it, in a few words. Empty if nothing is."""
+        """What the entry lacks, such as "2 of 3 seeds". Empty if it is complete."""
         if not self.runs:
             return "missing"
-        if not self.whole:
+        if not self.complete_runs:
             if not (ended := [run for run in self.runs if run.is_finished]):
                 return "unfinished"
             failed = sum(len(run.metrics["failed_folds"]) for run in ended)
             folds = sum(len(run.folds) for run in ended)
             return "failed" if failed == folds else f"{failed} of {folds} folds failed"
-        if not self.used:
+        if not self.scored_runs:
             return "no test scores"
-        return f"{len(self.whole)} of {self.seeds} seeds" if len(self.whole) < self.seeds else ""
+        count = len(self.complete_runs)
+        return f"{count} of {self.seeds} seeds" if count < self.seeds else ""
 
     @cached_property
     def windows(self) -> frozenset[str]:
-        return frozenset(comparison.fingerprint(run.scores) for run in self.used)
+        """The fingerprints of the runs' test sets. Only entries with equal ones are paired."""
+        return frozenset(comparison.fingerprint(run.scores) for run in self.scored_runs)
 
     @cached_property
     def has_subject_figures(self) -> bool:
-        """Whether most subjects have both classes, so that a mean over subjects speaks for them."""
-        counts = [run.metrics["counts"] for run in self.used]
+        """Whether at least half the subjects have both classes, so their mean is representative."""
+        counts = [run.metrics["counts"] for run in self.scored_runs]
         lacking = sum(item["subjects_without_auroc"] for item in counts)
         return bool(counts) and 2 * lacking <= sum(item["subjects"] for item in counts)
 
     def estimate(self, scope: str, figure: str) -> Estimate:
-        if scope not in self._estimates:
-            if scope == "pooled":
-                self._estimates[scope] = comparison.pooled([run.scores for run in self.used])
-            else:
-                runs = self.used if self.has_subject_figures else []
-                tables = comparison.tabulate([run.metrics["per_subject"] for run in runs])
-                self._estimates[scope] = {
-                    name: comparison.subject_mean(table) for name, table in tables.items()
-                }
-        return self._estimates[scope][figure]
+        """Return a metric with its bootstrap resamples, for one of `SCOPES`."""
+        return (self._pooled if scope == "pooled" else self._subject_means)[figure]
+
+    @cached_property
+    def _pooled(self) -> dict[str, Estimate]:
+        return comparison.pooled([run.scores for run in self.scored_runs])
+
+    @cached_property
+    def _subject_means(self) -> dict[str, Estimate]:
+        runs = self.scored_runs if self.has_subject_figures else []
+        tables = comparison.tabulate([run.metrics["per_subject"] for run in runs])
+        return {name: comparison.subject_mean(table) for name, table in tables.items()}
 
     def stored(self, *keys: str) -> float:
-        """A figure of metrics.json, averaged over the seeds that have it."""
+        """Return the value under the nested `keys` of metrics.json, averaged over the seeds."""
         values = []
-        for run in self.used:
+        for run in self.scored_runs:
             value: Any = run.metrics
             for key in keys:
                 value = (value or {}).get(key)
             values.append(value)
-        return _mean(values)
+        return finite_mean(values)
 
 
 @dataclass(frozen=True)
 class Board:
+    """The leaderboard: an entry for each combination of settings in a sweep."""
+
     sweep: Sweep
     entries: list[Entry]  # in the order of the sweep's cells
     scope: str  # which of SCOPES ranks them
 
     @classmethod
     def of(cls, sweep: Sweep) -> Board:
+        """Build the board. It ranks by the subject mean if all complete entries allow that."""
         entries = [
             Entry(sweep.label(cell) or "default", cell, runs, sweep.seeds)
             for cell, runs in sweep.cells.items()
         ]
-        scored = [entry.has_subject_figures for entry in entries if entry.whole and entry.used]
+        scored = [entry.has_subject_figures for entry in entries if entry.is_comparable]
         return cls(sweep, entries, "subject_mean" if scored and all(scored) else "pooled")
 
     @cached_property
     def ranked(self) -> list[Entry]:
+        """The entries, best first: by AUROC, and then by F1."""
+
         def key(entry: Entry) -> list[float]:
             values = [entry.estimate(self.scope, name).value for name in ("auroc", "f1")]
             return [-np.nan_to_num(round(value, 12), nan=-1) for value in values]
@@ -123,20 +143,24 @@ class Board:
 
     @cached_property
     def test_sets(self) -> dict[str, list[Entry]]:
-        """Entries that share their test windows, under a number, and best first."""
-        found: dict[frozenset[str], list[Entry]] = {e.windows: [] for e in self.entries if e.used}
-        for entry in self.ranked:
-            if entry.used:
-                found[entry.windows].append(entry)
-        return {str(index): entries for index, entries in enumerate(found.values(), start=1)}
+        """The entries grouped by their test windows, under "1", "2", ..., and best first."""
+        distinct = dict.fromkeys(entry.windows for entry in self.entries if entry.scored_runs)
+        return {
+            str(index): [entry for entry in self.ranked if entry.windows == windows]
+            for index, windows in enumerate(distinct, start=1)
+        }
 
     def chance(self, entries: Sequence[Entry], kind: str, scope: str, figure: str) -> float:
-        """Random scores flag as many windows as a detector, so theirs is a mean over detectors."""
-        complete = [entry for entry in entries if entry.whole] or entries
-        return _mean(entry.stored("chance", kind, scope, figure) for entry in complete)
+        """Average a metric of the chance baseline `kind` over the entries, complete ones if any.
+
+        Random scores flag as many windows as a detector, so their metrics differ between entries.
+        """
+        complete = [entry for entry in entries if entry.complete_runs] or entries
+        return finite_mean([entry.stored("chance", kind, scope, figure) for entry in complete])
 
 
 def leaderboard_table(board: Board) -> Table:
+    """Tabulate the main metrics with intervals, and the chance baselines, for each test set."""
     scope, rows = board.scope, []
     any_unscored = any(entry.stored("counts", "unscored") > 0 for entry in board.entries)
     for number_of_set, entries in board.test_sets.items():
@@ -159,7 +183,7 @@ def leaderboard_table(board: Board) -> Table:
             if scope != "pooled":
                 row["Pooled AUROC"] = number(board.chance(entries, kind, "pooled", "auroc"))
             rows.append({"": f"({title})"} | place | row)
-    rows += [{"": entry.name, "Note": entry.status} for entry in board.entries if not entry.used]
+    rows += [{"": e.name, "Note": e.status} for e in board.entries if not e.scored_runs]
     columns = sorted({key: 0 for row in rows for key in row}, key="Note".__eq__)
     cells = [[row.get(key, "" if key == "Note" else ABSENT) for key in columns] for row in rows]
     over = "subjects and seeds" if board.sweep.seeds > 1 else "subjects"
@@ -167,23 +191,24 @@ def leaderboard_table(board: Board) -> Table:
 
 
 def decisions_table(board: Board) -> Table:
-    """The other figures that depend on the threshold."""
+    """Tabulate precision, recall, accuracy and the error rates at each run's threshold."""
     rows = []
     for entry in board.ranked:
         estimates = [entry.estimate(board.scope, name) for name in OTHER_FIGURES]
-        if entry.used:
+        if entry.scored_runs:
             rows.append([entry.title, *(with_interval(e.value, e.interval) for e in estimates)])
     columns = ["", *(TITLES[name] for name in OTHER_FIGURES)]
     return Table(columns, rows, f"{SCOPES[board.scope]}, at each run's threshold")
 
 
 def variants_table(board: Board) -> Table:
+    """Tabulate the main metrics and the validation AUROC of each entry's score variants."""
     rows = [
         [f"{entry.title}: {variant}"]
         + [number(entry.stored("variants", variant, board.scope, name)) for name in MAIN_FIGURES]
         + [number(entry.stored("variants", variant, "validation", "auroc"))]
         for entry in board.ranked
-        for run in entry.used[:1]
+        for run in entry.scored_runs[:1]
         for variant in run.metrics["variants"]
     ]
     columns = ["", *(TITLES[name] for name in MAIN_FIGURES), "Validation AUROC"]
@@ -191,7 +216,7 @@ def variants_table(board: Board) -> Table:
 
 
 def leaderboard_frame(board: Board) -> pd.DataFrame:
-    """Everything, for comparison.csv."""
+    """Return the rows of comparison.csv: each entry's settings, metrics and chance levels."""
     places = {entry: name for name, entries in board.test_sets.items() for entry in entries}
     rows = []
     for entry in board.ranked:
@@ -200,7 +225,7 @@ def leaderboard_frame(board: Board) -> pd.DataFrame:
         settings = dict(zip(board.sweep.axes, entry.cell, strict=True)) | settings
         row = {"name": entry.name, **{key: shown(value) for key, value in settings.items()}}
         row |= {"status": entry.status or "complete", "test_set": places.get(entry, "")}
-        facts: dict[str, Any] = {"seeds": len(entry.used), "uses_labels": entry.uses_labels}
+        facts: dict[str, Any] = {"seeds": len(entry.scored_runs), "uses_labels": entry.uses_labels}
         facts |= {key: entry.stored("counts", key) for key in ("subjects", "windows", "unscored")}
         for scope in SCOPES:
             for figure in FIGURES:
@@ -216,8 +241,3 @@ def leaderboard_frame(board: Board) -> pd.DataFrame:
         facts["validation_auroc"] = entry.stored("validation", "auroc")
         rows.append(row | facts | {"runs": " ".join(run.name for run in entry.runs)})
     return pd.DataFrame(rows)
-
-
-def _mean(values: Iterable[Any]) -> float:
-    rows = [{"value": np.nan if value is None else value} for value in values]
-    return mean_figures(rows, ["value"])["value"]

@@ -15,7 +15,7 @@ ABSENT = "–"
 
 
 class Table(NamedTuple):
-    """Cells are text. The first column names the row, and the others are aligned as numbers."""
+    """A table of text cells. The first column names the row; the others are aligned as numbers."""
 
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -25,6 +25,8 @@ class Table(NamedTuple):
 
 
 class Picture(NamedTuple):
+    """A rendered plot with its caption."""
+
     png: bytes
     caption: str
     wide: bool = False  # takes a whole row; other pictures stand side by side
@@ -32,16 +34,20 @@ class Picture(NamedTuple):
 
 @dataclass(frozen=True)
 class Section:
+    """A titled part of a page: paragraphs, tables and pictures, in order."""
+
     title: str
     parts: Sequence[str | Table | Picture]  # a string is a paragraph
     shows_signals: bool = False  # patient data, which is not uploaded unless the user asks
 
 
 def number(value: Any, digits: int = 3) -> str:
+    """Format a number with `digits` decimals, or as a dash if it is None or not finite."""
     return ABSENT if value is None or not math.isfinite(value) else f"{value:.{digits}f}"
 
 
 def with_interval(value: Any, interval: Sequence[Any] | None) -> str:
+    """Format a value as "0.912 [0.88, 0.94]", or alone if its interval is undefined."""
     if not interval or ABSENT in (edges := [number(edge, 2) for edge in interval]):
         return number(value)
     return f"{number(value)} [{edges[0]}, {edges[1]}]"
@@ -50,7 +56,7 @@ def with_interval(value: Any, interval: Sequence[Any] | None) -> str:
 def render_page(
     title: str, subtitle: str, sections: Sequence[Section], notices: Sequence[str] = ()
 ) -> str:
-    """`notices` are warnings, shown above the sections."""
+    """Return the HTML of a page. `notices` are warnings, shown above the sections."""
     from base64 import b64encode
 
     environment = Environment(

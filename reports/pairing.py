@@ -1,4 +1,4 @@
-"""Tests between the entries of a leaderboard. Only those with the same test windows are paired."""
+"""Significance tests between leaderboard entries, paired only if their test windows are equal."""
 
 from __future__ import annotations
 
@@ -12,13 +12,13 @@ import pandas as pd
 from ..errors import ConfigError
 from ..evaluation import comparison
 from ..evaluation.comparison import Ranks
-from .headline import LABEL_MARK, TITLES
-from .leaderboard import MAIN_FIGURES, Board, Entry
+from .headline import LABEL_MARK, MAIN_FIGURES, TITLES
+from .leaderboard import Board, Entry
 from .page import ABSENT, Table, number
 
 
 class Pairing(NamedTuple):
-    """The tests of one figure on one test set, or across data sets."""
+    """The results of the tests of one metric, on one test set or across data sets."""
 
     test_set: str
     figure: str
@@ -31,11 +31,12 @@ class Pairing(NamedTuple):
     left_out: int = 0  # windows that some entry did not score
 
     def title(self, name: str) -> str:
+        """Return an entry's name, marked with † if it used labels."""
         return f"{name} {LABEL_MARK}" if name in self.marked else name
 
 
 def find_controls(board: Board, control: str | None) -> list[Entry]:
-    """The entry that `control` names in each test set: by its row, its run or its model."""
+    """Return the entry that `control` names in each test set: by its row, its run or its model."""
     if control is None:
         return []
     wanted, place = control.removesuffix(LABEL_MARK).strip(), Path(control).resolve()
@@ -46,7 +47,7 @@ def find_controls(board: Board, control: str | None) -> list[Entry]:
         if wanted in (run.name, run.config["names"]["model"]) or run.path.resolve() == place
     ]
     found = list(dict.fromkeys(found))
-    usable = [entry for entry in found if entry.whole and entry.used]
+    usable = [entry for entry in found if entry.is_comparable]
     if found and not usable:
         raise ConfigError(
             f"--control {control} has no whole run ({found[0].status}). Name another."
@@ -59,17 +60,18 @@ def find_controls(board: Board, control: str | None) -> list[Entry]:
 
 
 def pairings(board: Board, controls: Sequence[Entry]) -> Iterator[Pairing]:
+    """Yield the tests of each main metric: on each test set, and then across data sets."""
     for name, entries in board.test_sets.items():
-        whole = [entry for entry in entries if entry.whole]
-        if len(whole) > 1:
-            control = next((entry.name for entry in controls if entry in whole), None)
-            yield from _on_one_test_set(name, whole, control)
+        complete = [entry for entry in entries if entry.complete_runs]
+        if len(complete) > 1:
+            control = next((entry.name for entry in controls if entry in complete), None)
+            yield from _on_one_test_set(name, complete, control)
     yield from _across_data_sets(board, controls)
 
 
 def _on_one_test_set(name: str, entries: Sequence[Entry], control: str | None) -> Iterator[Pairing]:
     methods, left_out = comparison.on_common_windows(
-        {entry.name: [run.scores for run in entry.used] for entry in entries}
+        {entry.name: [run.scores for run in entry.scored_runs] for entry in entries}
     )
     by_subject = all(entry.has_subject_figures for entry in entries)
     split = comparison.by_subject if by_subject else comparison.by_group
@@ -87,12 +89,12 @@ def _on_one_test_set(name: str, entries: Sequence[Entry], control: str | None) -
 
 
 def _across_data_sets(board: Board, controls: Sequence[Entry]) -> Iterator[Pairing]:
-    """With each data set as one block. Other views or splits of the same data are not data sets."""
+    """Test with each data set as one block. Other views or splits of the same data do not count."""
     places: dict[tuple[str, str], dict[str, Entry]] = {}
     axes = [key for key in board.sweep.axes if key.startswith(("view", "experiment"))]
     axes += ["data", "data.root"]
     for entry in board.entries:
-        for run in entry.whole[:1] if entry.used else []:
+        for run in entry.complete_runs[:1] if entry.scored_runs else []:
             place = places.setdefault((run.config["names"]["data"], run.config["data"]["root"]), {})
             if place.setdefault(board.sweep.label(entry.cell, axes), entry) is not entry:
                 return
@@ -111,6 +113,7 @@ def _across_data_sets(board: Board, controls: Sequence[Entry]) -> Iterator[Pairi
 
 
 def tests_table(pairing: Pairing, with_test_set: bool) -> Table:
+    """Tabulate each entry's mean rank, difference from the control and corrected p-values."""
     ranks = pairing.ranks.mean_ranks
     control = pairing.tests.control.iloc[0]
     rows = [[pairing.title(control), number(ranks[control], 2), "control", "", ""]]
@@ -136,7 +139,7 @@ def tests_table(pairing: Pairing, with_test_set: bool) -> Table:
 
 
 def tests_frame(found: Sequence[Pairing]) -> pd.DataFrame:
-    """Every test, for tests.csv."""
+    """Return the rows of tests.csv: one for each test against a control."""
     rows = [
         {"test_set": item.test_set, "figure": item.figure, **test, "paired_test": item.method}
         | {"mean_rank": item.ranks.mean_ranks[test["name"]], "blocks": item.ranks.blocks}
@@ -149,4 +152,5 @@ def tests_frame(found: Sequence[Pairing]) -> pd.DataFrame:
 
 
 def p_value(value: float) -> str:
+    """Format a p-value, in scientific notation below 0.001."""
     return f"{value:.1e}" if value < 0.001 else number(value)

@@ -1,4 +1,4 @@
-"""The look that all plots share."""
+"""The colours, sizes and matplotlib style that all plots share."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ NARROW_INCHES, WIDE_INCHES = 4.2, 11.0
 
 
 class Canvas:
-    """Draw on `axes` inside the block, and take `picture` after it."""
+    """What `canvas` yields. Draw on `axes` inside the block, and read `picture` after it."""
 
     figure: Any
     axes: Any
@@ -28,7 +28,11 @@ class Canvas:
 def canvas(
     caption: str, wide: bool = False, height_inches: float = 3.2, **subplots: Any
 ) -> Iterator[Canvas]:
-    """A figure that needs no display and leaves matplotlib's global state alone."""
+    """Open a figure to draw on, and render it as a `Picture` when the block ends.
+
+    `subplots` go to `Figure.subplots`. It needs no display and leaves matplotlib's global state
+    alone.
+    """
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -54,7 +58,7 @@ def canvas(
 
 
 def label_log_axis(axis: Any) -> None:
-    """Plain tick labels for a logarithmic axis, whose default ones are written in TeX."""
+    """Give a logarithmic axis plain tick labels, since the default ones are written in TeX."""
     from matplotlib.ticker import LogFormatter
 
     axis.set_major_formatter("{x:g}")

@@ -17,7 +17,7 @@ from .terminal import print_table
 
 
 def render_report(run: Run, signals: bool = True) -> str:
-    """Without `signals`, the page holds no stretch of anyone's recording."""
+    """Return a run's report as HTML. Without `signals`, it shows no part of anyone's recording."""
     modules = [
         importlib.import_module(f"{sections.__name__}.{module.name}")
         for module in pkgutil.iter_modules(sections.__path__)
@@ -36,7 +36,10 @@ def render_report(run: Run, signals: bool = True) -> str:
 
 
 def present(run: Run, output: Path | None = None, table: bool = True) -> None:
-    """Print the figures, write the page, and say where it is."""
+    """Write report.html into `output` or the run's folder, and print its path and any warnings.
+
+    With `table`, print the run's metrics first.
+    """
     if table:
         for scope in scopes_of(run):
             print_table(headline_table(run, scope))

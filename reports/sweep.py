@@ -24,7 +24,11 @@ Cell = tuple[Any, ...]  # a value for each axis
 
 @dataclass(frozen=True)
 class Sweep:
-    """`axes` are the fewest settings that tell the runs apart, each with its values in order."""
+    """Runs arranged by the settings in which they differ.
+
+    `axes` are the fewest settings that tell the runs apart, each with its values in order. A cell
+    is one combination of those values.
+    """
 
     axes: dict[str, list[Any]]
     cells: dict[Cell, list[Run]]  # an empty list is a missing combination
@@ -32,6 +36,7 @@ class Sweep:
     companions: list[str]  # settings that differ too, but only together with the axes
 
     def label(self, cell: Cell, without: Sequence[str] = ()) -> str:
+        """Name a cell by its settings, such as "conv_ae masking=bom", except those in `without`."""
         return " ".join(
             shown(value) if key in (*GROUPS, RUN) else f"{self._short(key)}={shown(value)}"
             for key, value in zip(self.axes, cell, strict=True)
@@ -44,18 +49,21 @@ class Sweep:
 
 
 def shown(value: Any) -> str:
+    """Format a setting's value as it is written on the command line."""
     if isinstance(value, tuple):
         return f"[{','.join(map(shown, value))}]"
     return "null" if value is None else str(value).lower() if type(value) is bool else str(value)
 
 
 def settings_of(run: Run) -> dict[str, Any]:
+    """Return the settings that identify a run, as hashable values under dotted keys."""
     settings = identity(run.config) | {group: run.config["names"].get(group) for group in GROUPS}
     settings.pop("source_run", None)
     return {key: _comparable(value) for key, value in settings.items()}
 
 
 def find_sweep(runs: Sequence[Run]) -> Sweep:
+    """Work out which settings vary among `runs`, and group the runs by them."""
     rows = [settings_of(run) for run in runs]
     # A value that the config spells otherwise, such as a relative path, must not look missing.
     planned = {
@@ -104,6 +112,7 @@ def find_sweep(runs: Sequence[Run]) -> Sweep:
 
 
 def _count(rows: Sequence[dict[str, Any]], keys: Sequence[str]) -> int:
+    """Count the distinct combinations of values that the rows have for `keys`."""
     return len({tuple(row.get(key) for key in keys) for row in rows})
 
 
@@ -122,7 +131,7 @@ def _order(value: Any) -> tuple[int, float, str]:
 
 
 def _planned(runs: Sequence[Run]) -> dict[str, list[Any]]:
-    """The values that the sweep was asked for. A job that died early leaves no other trace."""
+    """Read the swept values from multirun.yaml: a job that died early leaves no other trace."""
     from hydra.core.override_parser.overrides_parser import OverridesParser
     from hydra.errors import HydraException
 

@@ -11,7 +11,7 @@ from .page import Table
 
 
 def print_table(table: Table) -> None:
-    """No figure is ever cut short: on a narrow terminal, or in a log, the lines just run on."""
+    """Print a table. Numbers are never cut short: in a narrow terminal or a log, lines run on."""
     grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for index, column in enumerate(table.columns):
         grid.add_column(Text(column), justify="right" if index and not table.prose else "left")

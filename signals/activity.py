@@ -1,4 +1,6 @@
-"""Measures of signals without beats. Each takes (..., time) and gives a value for each row.
+"""Descriptors of signals without beats: EDA, EMG, EEG and any other.
+
+Each function takes samples of shape (..., time) and returns named arrays of shape (...).
 
 Sizes are logarithms, so that a difference from a baseline is a ratio and a gain cancels.
 """
@@ -19,12 +21,15 @@ EDA_RESPONSE_US = 0.01  # the smallest change that is usually counted as a respo
 
 
 def log_size(size: np.ndarray) -> np.ndarray:
-    """A flat signal gets a very low value, and so never looks normal."""
+    """Return the logarithm, floored: a flat signal gets a very low value and never looks normal."""
     return np.log(np.maximum(size, 1e-12))
 
 
 def eda_measures(values: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
-    """The tonic level, the summed rises in a minute, and the largest rise from a trough."""
+    """Compute the tonic level, the summed rises per minute and the largest rise from a trough.
+
+    `values` are in µS. The results are on an arcsinh scale.
+    """
     smooth = ndimage.gaussian_filter1d(values, 0.25 * rate_hz, mode="nearest")
     rises = np.diff(smooth).clip(0).sum(axis=-1) * 60 * rate_hz / values.shape[-1]
     largest = (smooth - np.minimum.accumulate(smooth, axis=-1)).max(axis=-1)
@@ -34,7 +39,7 @@ def eda_measures(values: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
 
 
 def emg_measures(values: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
-    """The envelope's mean, its peak over that mean, and the mean frequency."""
+    """Compute the logs of the envelope's mean, its peak over that mean, and the mean frequency."""
     fast = values - ndimage.uniform_filter1d(values, max(round(0.05 * rate_hz), 3))
     envelope = ndimage.uniform_filter1d(np.abs(fast), max(round(0.25 * rate_hz), 1))
     mean = log_size(envelope.mean(axis=-1))
@@ -46,7 +51,11 @@ def emg_measures(values: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
 
 
 def eeg_measures(values: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
-    """Line length, amplitude, spectral entropy and relative band powers, below mains frequency."""
+    """Compute line length, amplitude, spectral entropy and relative band powers.
+
+    The spectrum stops at 45 Hz, below mains frequency. `band_power` has shape (..., bands), in the
+    order of `EEG_BANDS_HZ`, and is NaN for a band that the spectrum does not reach.
+    """
     frequencies_hz, power = _spectrum(values, rate_hz, 2.0)
     kept = frequencies_hz < 45
     frequencies_hz, power = frequencies_hz[kept], power[..., kept]
@@ -66,7 +75,7 @@ def eeg_measures(values: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
 
 
 def generic_measures(values: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
-    """Level, spread, peakedness, mean frequency and spectral entropy."""
+    """Compute level, spread, peakedness, mean frequency and spectral entropy of any signal."""
     level = values.mean(axis=-1)
     deviation = np.abs(values - level[..., None])
     spread = log_size(deviation.mean(axis=-1))

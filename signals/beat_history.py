@@ -1,4 +1,4 @@
-"""Stage one of the cascade: how unlike a person's earlier beats each new beat is.
+"""Stage one of the cascade: score each beat by how far it is from a person's earlier beats.
 
     shape distance = distance to the reference / this person's usual distance
     prematurity    = mean of log(usual interval / interval before) and log(interval after / before)
@@ -33,15 +33,15 @@ LEAST_DISTANCE = 0.01  # keeps a noiseless signal from dividing by zero
 LEAST_IRREGULARITY = 0.02
 
 
-class Ring:
-    """The latest rows, in no order."""
+class RingBuffer:
+    """A fixed-size buffer of the latest rows, each of shape `shape`, in no particular order."""
 
     def __init__(self, size: int, *shape: int) -> None:
         self.rows = np.empty((size, *shape), np.float32)
         self.count = 0
 
     def add(self, rows: np.ndarray) -> None:
-        """At most a ring's worth at a time."""
+        """Store `rows` over the oldest ones. Give no more than `size` rows at a time."""
         place = self.count % len(self.rows)
         fitting = min(len(rows), len(self.rows) - place)
         self.rows[place : place + fitting] = rows[:fitting]
@@ -50,12 +50,13 @@ class Ring:
         self.count += len(rows)
 
     def keep_latest(self, count: int) -> None:
+        """Discard all but the latest `count` rows."""
         latest = self.rows[np.arange(max(self.count - count, 0), self.count) % len(self.rows)]
         self.count = 0
         self.add(latest)
 
     def median(self) -> np.ndarray:
-        """Over the rows, ignoring NaN. A vectorised sort is several times faster than nanmedian."""
+        """Return the median row, ignoring NaN. Sorting is several times faster than nanmedian."""
         ordered = np.sort(self.rows[: self.count].reshape(-1, self.rows[0].size).T)
         present, columns = (~np.isnan(ordered)).sum(axis=1), np.arange(len(ordered))
         middle = ordered[columns, (present - 1) // 2] + ordered[columns, present // 2]
@@ -63,16 +64,20 @@ class Ring:
 
 
 class BeatHistory:
-    """What is known of one person so far. Segments are (beats, channels, time), ECG first."""
+    """One person's beat template, usual distance and usual rhythm, updated as beats arrive.
+
+    `shape` is a segment's (channels, time), ECG first. `reference` is one of `REFERENCES`. `timing`
+    adds prematurity to the suspicion, and `scale` maps each reference to 0..1 and its beat alike.
+    """
 
     def __init__(
         self, shape: tuple[int, int], reference: str, measure: Measure, timing: bool, scale: bool
     ) -> None:
         self.reference, self.measure, self.timing, self.scale = reference, measure, timing, scale
-        self.segments = Ring(TEMPLATE_BEATS, *shape)
-        self.distances = Ring(USUAL_BEATS, shape[0])
-        self.irregularity = Ring(USUAL_BEATS)
-        self.suspicions = Ring(RANK_BEATS)
+        self.segments = RingBuffer(TEMPLATE_BEATS, *shape)
+        self.distances = RingBuffer(USUAL_BEATS, shape[0])
+        self.irregularity = RingBuffer(USUAL_BEATS)
+        self.suspicions = RingBuffer(RANK_BEATS)
         self.intervals_s: deque[float] = deque(maxlen=RHYTHM_BEATS)
         self.template = np.full(shape, np.nan)
         self.usual_distance = np.ones(shape[0])
@@ -80,42 +85,47 @@ class BeatHistory:
         self.learnt_at = self.scaled_at = 0
 
     def refresh(self) -> None:
-        """Take the latest beats as normal, and learn the template anew from them on."""
+        """Take the latest beats as normal, and restart learning the template from them."""
         self.segments.keep_latest(REFRESH_BEATS)
         self.distances.count = self.irregularity.count = self.learnt_at = self.scaled_at = 0
 
     def judge(
         self, segments: np.ndarray, before_s: np.ndarray, after_s: np.ndarray, is_beat: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each segment stacked on its reference, and a row of VERDICT for each.
+        """Score the next beats and add them to the history.
 
-        A channel that a segment lacks is NaN going in and zero coming out. `before_s` and `after_s`
-        are the intervals around each beat; the first may be NaN. A stretch of a pause is not a
-        beat: it is judged, but teaches nothing.
+        `segments` is (beats, channels, time), and the other arrays are (beats,). `before_s` and
+        `after_s` are the intervals around each beat; the first may be NaN. `is_beat` is False for a
+        stretch of a pause, which is scored but not learnt from.
+
+        Returns each segment stacked on its reference, (beats, 2 * channels, time), and the values
+        named in `VERDICT`, (beats, 5). A channel that a segment lacks is NaN going in and zero
+        coming out.
         """
         verdict = np.empty((len(segments), len(VERDICT)))
         verdict[:, 3:] = self._rhythm(before_s, after_s, is_beat)
-        teaches = is_beat & (verdict[:, 3] < ON_TIME) if self.timing else is_beat
-        pairs = _paired(segments, self._references(segments, teaches), self.scale)
+        is_typical = is_beat & (verdict[:, 3] < ON_TIME) if self.timing else is_beat
+        pairs = _paired(segments, self._references(segments, is_typical), self.scale)
         channels = segments.shape[1]
         distances = self.measure(pairs[:, :channels], pairs[:, channels:]) + LEAST_DISTANCE
         distances[np.isnan(segments[:, :, 0])] = np.nan
-        self.distances.add(distances[teaches])
+        self.distances.add(distances[is_typical])
         self.irregularity.add(np.abs(verdict[is_beat, 3]))
-        if _due(self.distances.count, self.scaled_at):
+        if _update_due(self.distances.count, self.scaled_at):
             # A template of very few beats lies too near them, which would raise early alarms.
             self.usual_distance = self.distances.median() * (1 + 48 / self.distances.count**2)
             self.usual_irregularity = max(float(self.irregularity.median()), LEAST_IRREGULARITY)
             self.scaled_at = self.distances.count
         weight = 1 / self.usual_irregularity if self.timing else 0.0
         ring = self.suspicions
-        _weigh(verdict, distances / self.usual_distance, weight, ring.rows, ring.count)
+        _score_beats(verdict, distances / self.usual_distance, weight, ring.rows, ring.count)
         ring.count += len(verdict)
         return pairs, verdict
 
     def _rhythm(
         self, before_s: np.ndarray, after_s: np.ndarray, is_beat: np.ndarray
     ) -> list[tuple[float, float]]:
+        """Return each beat's prematurity and the interval before it, in seconds."""
         rows = []
         for before, after, real in zip(before_s.tolist(), after_s.tolist(), is_beat, strict=True):
             usual = median(self.intervals_s or [after])
@@ -125,30 +135,32 @@ class BeatHistory:
                 self.intervals_s.append(before)
         return rows
 
-    def _references(self, segments: np.ndarray, teaches: np.ndarray) -> np.ndarray:
-        """One for each segment, or one for all."""
+    def _references(self, segments: np.ndarray, is_typical: np.ndarray) -> np.ndarray:
+        """Update the template, and return one reference for each segment or one for all."""
         if self.reference == "previous":
             found = np.concatenate([self.template[None], segments[:-1]])
             self.template = segments[-1]
             return found
-        self.segments.add(segments[teaches][-TEMPLATE_BEATS:])
-        if _due(self.segments.count, self.learnt_at):
+        self.segments.add(segments[is_typical][-TEMPLATE_BEATS:])
+        if _update_due(self.segments.count, self.learnt_at):
             learning = self.reference == "running" or self.learnt_at < TEMPLATE_BEATS
-            open_ = learning | np.isnan(self.template)  # a PPG may begin after the ECG's is fixed
-            if open_.any():
-                self.template = np.where(open_, self.segments.median(), self.template)
+            updatable = learning | np.isnan(
+                self.template
+            )  # a PPG may begin after the ECG's is fixed
+            if updatable.any():
+                self.template = np.where(updatable, self.segments.median(), self.template)
             self.learnt_at = self.segments.count
         return self.template[None]
 
 
-def _due(count: int, updated_at: int) -> bool:
-    """Medians follow every block at first, and then every few beats."""
+def _update_due(count: int, updated_at: int) -> bool:
+    """Whether to recompute a median: after every block at first, then every `UPDATE_BEATS`."""
     return count > updated_at and (updated_at < UPDATE_BEATS or count - updated_at >= UPDATE_BEATS)
 
 
 @numba.njit(cache=True)
 def _paired(segments: np.ndarray, references: np.ndarray, scale: bool) -> np.ndarray:
-    """Where no reference is known yet, a segment is its own.
+    """Stack each segment on its reference, or on itself where no reference is known yet.
 
     `scale` brings the reference to 0..1 and its beat alike, so a change in height stays visible.
     """
@@ -174,10 +186,10 @@ def _paired(segments: np.ndarray, references: np.ndarray, scale: bool) -> np.nda
 
 
 @numba.njit(cache=True)
-def _weigh(
+def _score_beats(
     verdict: np.ndarray, ratios: np.ndarray, weight: float, earlier: np.ndarray, count: int
 ) -> None:
-    """Fills in suspicion, rank and shape distance, and adds each suspicion to `earlier`."""
+    """Fill in suspicion, rank and shape distance, and add each suspicion to `earlier`."""
     for row in range(len(verdict)):
         ecg, ppg = ratios[row, 0], ratios[row, -1]
         shape = ecg if np.isnan(ppg) else np.sqrt(ecg * ppg)

@@ -23,7 +23,11 @@ def beat_segments(
     end_s: np.ndarray,
     centred: bool,
 ) -> np.ndarray:
-    """(beats, LENGTH), padded with zeros. Times count from the first sample.
+    """Cut one band-passed segment at `RATE_HZ` for each beat: (beats, LENGTH), padded with zeros.
+
+    `values` is one `ecg` or `ppg` channel, (time,). `start_s` and `end_s`, (beats,), count from its
+    first sample. A segment runs from one to the other, or with `centred` for `CENTRED_LENGTH`
+    samples, placed by the R-peak at `start_s`.
 
     An R-to-R segment is scaled to 0..1, and one that exceeds LENGTH is squeezed to fit, so that
     it keeps its P wave. A centred segment has its mean removed. A beat that meets a gap, or a
@@ -41,7 +45,7 @@ def beat_segments(
 
 
 def bridge_short_gaps(values: np.ndarray, rate_hz: float) -> np.ndarray:
-    """Fills, for example, the tips of R waves that a monitor has marked as invalid."""
+    """Interpolate gaps of up to `BRIDGED_S`, such as R-wave tips that a monitor marked invalid."""
     if (finite := np.isfinite(values)).all():
         return values
     bridged = bridge_gaps(values)
@@ -64,12 +68,14 @@ def _segments(
     segments = np.zeros((len(starts), LENGTH))
     for row in range(len(starts)):
         first, last = int(starts[row]), min(int(ends[row]) + 1, len(values))
-        whole, flat = 0 <= first < last - 1, True
-        for index in range(first, last if whole else first):
-            whole &= not np.isnan(values[index])
+        complete, flat = 0 <= first < last - 1, True
+        for index in range(first, last if complete else first):
+            complete &= not np.isnan(values[index])
             flat &= values[index] == values[first]
-        if not whole or flat:  # a flat line's filtered form is ringing, which must not be scaled up
-            segments[row] = if_flat if whole else np.nan
+        if (
+            not complete or flat
+        ):  # a flat line's filtered form is ringing, which must not be scaled up
+            segments[row] = if_flat if complete else np.nan
             continue
         origin, stride, count = starts[row] + centred_start, step, CENTRED_LENGTH
         if np.isnan(centred_start):

@@ -19,7 +19,9 @@ LOWEST_RATE_HZ = {"ecg": 40.0, "ppg": 10.0}
 
 
 def find_beats(values: np.ndarray, rate_hz: float, type: str) -> np.ndarray:
-    """Times in seconds of the R-peaks of an `ecg` or the systolic peaks of a `ppg`.
+    """Return the times in seconds of the R-peaks of an `ecg` or the systolic peaks of a `ppg`.
+
+    `values` is unfiltered, of shape (time,), and may have NaN gaps.
 
     An inverted ECG lead gives the same beats. A flat, short or missing signal gives none.
     """
@@ -31,7 +33,7 @@ def find_beats(values: np.ndarray, rate_hz: float, type: str) -> np.ndarray:
         clean = _upright(clean, rate_hz) if type == "ecg" else clean
         peaks = find_peaks(clean, rate_hz, type)
         peaks = peaks[(peaks > 0) & (peaks < len(values) - 1) & known[peaks]]
-        return _between_samples(clean, peaks) / rate_hz
+        return _interpolate_peaks(clean, peaks) / rate_hz
     return np.empty(0)
 
 
@@ -57,14 +59,14 @@ def ignoring_short_signals() -> Iterator[None]:
 
 
 def _upright(ecg: np.ndarray, rate_hz: float) -> np.ndarray:
-    """The lead with its larger deflection pointing up, judged over stretches that hold a beat."""
+    """Flip the lead if its larger deflection points down, in stretches that each hold a beat."""
     stretch = round(SHORTEST_SIGNAL_S * rate_hz)
     parts = ecg[: max(len(ecg) // stretch, 1) * stretch].reshape(max(len(ecg) // stretch, 1), -1)
     return ecg if np.median(parts.max(axis=1) + parts.min(axis=1)) >= 0 else -ecg
 
 
-def _between_samples(signal: np.ndarray, peaks: np.ndarray) -> np.ndarray:
-    """The vertex of a parabola through each peak: one sample at 64 Hz is half a typical RMSSD."""
+def _interpolate_peaks(signal: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    """Refine each peak to the vertex of a parabola: a sample at 64 Hz is half a typical RMSSD."""
     before, at, after = signal[peaks - 1], signal[peaks], signal[peaks + 1]
     curvature = before - 2 * at + after
     shift = np.divide(before - after, 2 * curvature, out=np.zeros(len(peaks)), where=curvature < 0)

@@ -1,4 +1,4 @@
-"""What a cardiologist reads from a strip: the rhythm, how alike the beats are, and the median beat.
+"""Clinical descriptors of ECG and PPG: rhythm, beat-to-beat variation and the median beat's shape.
 
 Amplitudes are relative to the beat's own size, so gains and units do not matter. A floor inside
 each logarithm stands for the precision of the measurement. What cannot be measured is left out.
@@ -25,8 +25,11 @@ _TINY = 1e-12
 
 
 def ecg_measures(leads: np.ndarray, rate_hz: float) -> Measures:
-    """Measures of simultaneous leads, shape (leads, time). An array has a row for each lead."""
-    leads = _on_grid(leads, rate_hz, 0.5, 40.0)
+    """Compute rhythm and P, QRS and T measures of simultaneous leads, shape (leads, time).
+
+    Each result is a number, or an array with a row for each lead. Fewer than two beats give none.
+    """
+    leads = _resample_and_filter(leads, rate_hz, 0.5, 40.0)
     sharp = leads - ndimage.uniform_filter1d(leads, _samples(0.1), axis=1)
     # No beat is flat in every lead at once.
     guide = leads[0] if len(leads) == 1 else _magnitude(sharp)
@@ -39,14 +42,14 @@ def ecg_measures(leads: np.ndarray, rate_hz: float) -> Measures:
         return {}
     peaks = _aligned(sharp, peaks)
     interval_s = float(np.median(np.diff(peaks))) / RATE_HZ
-    beats = _around(leads, peaks, -_R, _samples(0.7))  # (beats, leads, time)
+    beats = _cut_beats(leads, peaks, -_R, _samples(0.7))  # (beats, leads, time)
     median = np.median(beats, axis=0)
     onset, offset = _qrs_bounds(median)
     median -= median[:, onset - _samples(0.02) : onset].mean(axis=1, keepdims=True)
     size = np.sqrt(np.mean(median[:, onset : offset + 1] ** 2)) + _TINY
     return (
         rhythm(peaks / RATE_HZ)
-        | _likeness(beats[..., _R - _samples(0.08) : _R + _samples(0.12)])
+        | _beat_variation(beats[..., _R - _samples(0.08) : _R + _samples(0.12)])
         | _atrial(beats / size, onset, interval_s)
         | _ventricular(median / size, onset, offset, interval_s)
         | {"voltage": np.log(size)}
@@ -54,25 +57,25 @@ def ecg_measures(leads: np.ndarray, rate_hz: float) -> Measures:
 
 
 def ppg_measures(values: np.ndarray, rate_hz: float) -> Measures:
-    """Measures of one pulse wave."""
-    pulse = _on_grid(values[None], rate_hz, 0.5, 8.0)
+    """Compute rhythm and pulse-shape measures of a PPG, (time,). Fewer than two beats give none."""
+    pulse = _resample_and_filter(values[None], rate_hz, 0.5, 8.0)
     peaks = _peaks(pulse[0], "ppg", margin_s=0.2)
     if len(peaks) < 2:
         return {}
     steps = np.round(np.median(np.diff(peaks)) * np.array(PULSE_SHARES)).astype(int)
-    beats = _around(pulse, peaks, steps[0], steps[-1] + 1)
+    beats = _cut_beats(pulse, peaks, steps[0], steps[-1] + 1)
     median = np.median(beats, axis=0)
     height = np.ptp(median) + _TINY
     shape = (median[:, steps - steps[0]] - median.min()) / height
     return (
         rhythm(peaks / RATE_HZ)
-        | _likeness(beats)
+        | _beat_variation(beats)
         | {"pulse_height": np.log(height), "pulse_shape": shape}
     )
 
 
 def rhythm(times_s: np.ndarray) -> Measures:
-    """The rate, and the typical and the largest change from one beat interval to the next.
+    """Compute the logs of the rate and of the median and largest change between beat intervals.
 
     Fibrillation raises the typical change; one premature or dropped beat raises only the largest.
     """
@@ -84,8 +87,8 @@ def rhythm(times_s: np.ndarray) -> Measures:
     return measures
 
 
-def _likeness(beats: np.ndarray) -> Measures:
-    """How far the typical and the oddest beat lie from the median beat."""
+def _beat_variation(beats: np.ndarray) -> Measures:
+    """Measure how far the typical and the most unusual beat lie from the median beat."""
     beats = signal.detrend(beats)
     median = np.median(beats, axis=0)
     distance = np.linalg.norm(beats - median, axis=(1, 2)) / (np.linalg.norm(median) + _TINY)
@@ -96,7 +99,7 @@ def _likeness(beats: np.ndarray) -> Measures:
 
 
 def _qrs_bounds(median: np.ndarray) -> tuple[int, int]:
-    """The first lull in the heart vector's speed on each side of all its fast movement.
+    """Find QRS onset and offset: the first lull in the heart vector's speed around its fast part.
 
     Searching from the peak instead would stop at the plateau of a bundle branch block.
     """
@@ -109,7 +112,7 @@ def _qrs_bounds(median: np.ndarray) -> tuple[int, int]:
 
 
 def _atrial(beats: np.ndarray, onset: int, interval_s: float) -> Measures:
-    """The P wave: the largest bump about 0.1 s wide between the previous T wave and the QRS."""
+    """Measure the P wave: the largest bump about 0.1 s wide between the last T wave and the QRS."""
     t_end_s = 0.42 * np.sqrt(interval_s)  # Bazett's rule
     reach = _samples(float(np.clip(interval_s - t_end_s, 0.16, 0.36)))
     stretch = signal.detrend(beats[..., onset - reach : onset - 1])
@@ -128,7 +131,7 @@ def _atrial(beats: np.ndarray, onset: int, interval_s: float) -> Measures:
 
 
 def _ventricular(median: np.ndarray, onset: int, offset: int, interval_s: float) -> Measures:
-    """The QRS complex and its repolarisation, from a median beat whose PR segment is at zero."""
+    """Measure the QRS complex and repolarisation of a median beat whose PR segment is at zero."""
     smooth = ndimage.uniform_filter1d(median, _samples(0.03), axis=1)
     first = offset + _samples(0.06)
     last = max(onset + _samples(min(0.45 * np.sqrt(interval_s), 0.6)), first + 1)
@@ -143,7 +146,9 @@ def _ventricular(median: np.ndarray, onset: int, offset: int, interval_s: float)
     }
 
 
-def _on_grid(values: np.ndarray, rate_hz: float, low_hz: float, high_hz: float) -> np.ndarray:
+def _resample_and_filter(
+    values: np.ndarray, rate_hz: float, low_hz: float, high_hz: float
+) -> np.ndarray:
     ratio = Fraction(RATE_HZ / rate_hz).limit_denominator(1000)
     values = values - np.median(values, axis=1, keepdims=True)
     values = signal.resample_poly(values, *ratio.as_integer_ratio(), axis=1, padtype="line")
@@ -151,16 +156,16 @@ def _on_grid(values: np.ndarray, rate_hz: float, low_hz: float, high_hz: float) 
 
 
 def _peaks(values: np.ndarray, kind: str, margin_s: float) -> np.ndarray:
-    """The beats that the window's edges do not cut."""
+    """Return the sample numbers of the beats at least `margin_s` from the window's edges."""
     times_s = find_beats(values, RATE_HZ, kind)
-    whole = (times_s >= margin_s) & (times_s < len(values) / RATE_HZ - margin_s)
-    return np.round(times_s[whole] * RATE_HZ).astype(int)
+    inside = (times_s >= margin_s) & (times_s < len(values) / RATE_HZ - margin_s)
+    return np.round(times_s[inside] * RATE_HZ).astype(int)
 
 
 def _aligned(leads: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     """Move each mark to where its beat best fits the others; a detector may jump from R to S."""
     half, slack = _samples(0.06), _samples(0.06)
-    beats = _around(leads, peaks, -half - slack, half + slack)
+    beats = _cut_beats(leads, peaks, -half - slack, half + slack)
     centres = beats[..., slack:-slack]
     # The medoid, since the median of misaligned beats is like none of them.
     flat = centres.reshape(len(peaks), -1)
@@ -169,7 +174,7 @@ def _aligned(leads: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     return np.sort(peaks + np.einsum("blst,lt->bs", shifted, typical).argmax(axis=1) - slack)
 
 
-def _around(values: np.ndarray, peaks: np.ndarray, first: int, last: int) -> np.ndarray:
+def _cut_beats(values: np.ndarray, peaks: np.ndarray, first: int, last: int) -> np.ndarray:
     index = peaks[:, None] + np.arange(first, last)
     return values.take(index, axis=1, mode="clip").swapaxes(0, 1)
 

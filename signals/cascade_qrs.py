@@ -27,7 +27,10 @@ MATCH_S = 0.15  # the usual tolerance in tests of beat detectors
 def find_r_peaks(
     ecg: np.ndarray, rate_hz: float, typical_energy: float = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each complex's centre of energy, in seconds from the first sample, and its energy.
+    """Return the time and the energy of each QRS complex in `ecg`, shape (time,).
+
+    A time is the complex's centre of energy, in seconds from the first sample. `typical_energy`,
+    that of earlier beats, sets the floor.
 
     Complexes within 0.3 s of either end are unreliable.
     """
@@ -38,7 +41,10 @@ def find_r_peaks(
 
 
 def match_beats(found_s: np.ndarray, annotated_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The indices of found and annotated beats that are each other's nearest, within `MATCH_S`."""
+    """Pair found and annotated beats that are each other's nearest, within `MATCH_S`.
+
+    Both arrays are sorted times in seconds. Returns the pairs' indices into each.
+    """
     if not len(found_s) or not len(annotated_s):
         return np.empty(0, dtype=int), np.empty(0, dtype=int)
     nearest = np.searchsorted((annotated_s[1:] + annotated_s[:-1]) / 2, found_s)
@@ -49,11 +55,11 @@ def match_beats(found_s: np.ndarray, annotated_s: np.ndarray) -> tuple[np.ndarra
 
 
 def band_pass(values: np.ndarray, rate_hz: float, low_hz: float, high_hz: float) -> np.ndarray:
-    """A zero-phase Butterworth filter that steps over NaN and leaves it in place.
+    """Apply a zero-phase Butterworth band-pass to `values`, (time,), leaving NaN gaps in place.
 
     On a block of a few seconds, `scipy.signal.sosfiltfilt` spends most of its time setting up.
     """
-    return _both_ways(np.array(values, dtype=float), _sections(rate_hz, low_hz, high_hz))
+    return _filter_both_ways(np.array(values, dtype=float), _sections(rate_hz, low_hz, high_hz))
 
 
 @lru_cache
@@ -66,8 +72,8 @@ def _sections(rate_hz: float, low_hz: float, high_hz: float) -> np.ndarray:
 
 
 @numba.njit(cache=True)
-def _both_ways(values: np.ndarray, sections: np.ndarray) -> np.ndarray:
-    """In place. Each run of finite samples starts as if its first value had always been there."""
+def _filter_both_ways(values: np.ndarray, sections: np.ndarray) -> np.ndarray:
+    """Filter in place. Each finite run starts as if its first value had always been there."""
     high, low = sections[0], sections[1]
     for first, stop, step in ((0, len(values), 1), (len(values) - 1, -1, -1)):
         level, high_1, high_2, low_1, low_2 = np.nan, 0.0, 0.0, 0.0, 0.0

@@ -23,7 +23,7 @@ ITAKURA_SLOPE = 2
 
 @dataclass(frozen=True)
 class Measure:
-    """One of `MEASURES` with its settings."""
+    """A distance between segments: one of `MEASURES`, with its settings."""
 
     name: str
     band: int = 10  # dtw_band and lcss pair samples i and j only if |i - j| < band
@@ -37,14 +37,16 @@ class Measure:
             raise ConfigError("A measure needs band >= 1, order >= 1 and tolerance > 0.")
 
     def __call__(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """(pairs, channels, time) twice, to (pairs, channels).
+        """Return the distances, (pairs, channels), between two arrays (pairs, channels, time).
 
         `frobenius` and `pca` compare whole matrices, so they give every channel the same value.
+        With one channel, `frobenius` is the Euclidean distance.
         """
         pairs, channels, length = first.shape
-        if self.name in ("frobenius", "pca"):
-            whole = frobenius(first, second) if self.name == "frobenius" else pca(first, second)
-            return np.repeat(whole[:, None], channels, axis=1)
+        if self.name == "frobenius":
+            return np.linalg.norm(first - second, axis=(1, 2))[:, None].repeat(channels, axis=1)
+        if self.name == "pca":
+            return pca(first, second)[:, None].repeat(channels, axis=1)
         first, second = first.reshape(-1, length), second.reshape(-1, length)
         if self.name == "lcss":
             values = lcss(first, second, self.tolerance, self.band)
@@ -52,21 +54,14 @@ class Measure:
             band = self.band if self.name == "dtw_band" else None
             values = dtw(first, second, band, itakura=self.name == "dtw_itakura")
         else:
-            values = minkowski(first, second, ORDERS.get(self.name, self.order))
+            values = np.linalg.norm(first - second, ORDERS.get(self.name, self.order), axis=-1)
         return values.reshape(pairs, channels)
 
 
-def minkowski(first: np.ndarray, second: np.ndarray, order: float) -> np.ndarray:
-    return np.linalg.norm(first - second, ord=order, axis=-1)
-
-
-def frobenius(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The norm of the (channels, time) difference. With one channel it is the Euclidean one."""
-    return np.linalg.norm(first - second, axis=(-2, -1))
-
-
 def pca(first: np.ndarray, second: np.ndarray, components: int = 2, delays: int = 8) -> np.ndarray:
-    """One minus the PCA similarity factor tr(L'MM'L) / components, for (pairs, channels, time).
+    """Compute one minus the PCA similarity factor, tr(L'MM'L) / components, of each pair.
+
+    The inputs are (pairs, channels, time) and the result is (pairs,).
 
     One or two channels span too few directions to differ, so each is joined by delayed copies.
     """
@@ -85,14 +80,22 @@ def pca(first: np.ndarray, second: np.ndarray, components: int = 2, delays: int 
 def dtw(
     first: np.ndarray, second: np.ndarray, band: int | None = None, itakura: bool = False
 ) -> np.ndarray:
-    """The root of the least summed squared difference along a warping path, for (pairs, time)."""
+    """Compute the dynamic time warping distance of each pair: (pairs, time) to (pairs,).
+
+    It is the root of the least summed squared difference along a warping path. `band` keeps the
+    path to |i - j| < band samples, and `itakura` to Itakura's parallelogram.
+    """
     return _warp(*_rows(first, second), *allowed_cells(first.shape[1], band, itakura))
 
 
 def lcss(
     first: np.ndarray, second: np.ndarray, tolerance: float, band: int | None = None
 ) -> np.ndarray:
-    """(n + m - 2l) / (n + m), where l is the length of the longest common subsequence."""
+    """Compute the longest-common-subsequence distance of each pair: (pairs, time) to (pairs,).
+
+    It is (n + m - 2l) / (n + m), where l is the subsequence's length. Samples i and j match if they
+    differ by less than `tolerance` and |i - j| < band.
+    """
     length = first.shape[1]
     common = _common_length(*_rows(first, second), *allowed_cells(length, band, False), tolerance)
     return 1 - common / length
@@ -100,7 +103,7 @@ def lcss(
 
 @lru_cache
 def allowed_cells(length: int, band: int | None, itakura: bool) -> tuple[np.ndarray, np.ndarray]:
-    """For each row of the cost matrix, its first allowed column and the one after its last."""
+    """Return each cost-matrix row's first allowed column, and the one after its last."""
     row, column = np.indices((length, length))
     allowed = np.abs(row - column) < (band or length)
     if itakura:

@@ -10,7 +10,7 @@ HISTOGRAM_BINS = 32
 
 
 def approximate_entropy(signal: np.ndarray) -> float:
-    """Pincus's regularity statistic with templates of two samples, as NeuroKit2 defines it."""
+    """Compute Pincus's approximate entropy with two-sample templates, as NeuroKit2 defines it."""
     signal = np.asarray(signal, dtype=np.float64)
     if len(signal) < 4:
         return np.nan
@@ -24,7 +24,7 @@ def approximate_entropy(signal: np.ndarray) -> float:
 
 
 def shannon_entropy(signals: np.ndarray) -> np.ndarray:
-    """Bits in the histogram of each row's amplitudes, with equal bins over its range."""
+    """Compute the entropy in bits of each row's histogram, with equal bins over its range."""
     low, spread = signals.min(axis=1, keepdims=True), np.ptp(signals, axis=1, keepdims=True)
     bins = ((signals - low) / np.where(spread > 0, spread, 1) * HISTOGRAM_BINS).astype(int)
     cells = bins.clip(max=HISTOGRAM_BINS - 1) + HISTOGRAM_BINS * np.arange(len(signals))[:, None]
@@ -33,7 +33,7 @@ def shannon_entropy(signals: np.ndarray) -> np.ndarray:
 
 
 def entropy_bits(weights: np.ndarray) -> np.ndarray:
-    """The entropy of each row of non-negative weights; 0 for a row of zeros."""
+    """Compute the entropy in bits of each row of non-negative weights; 0 for a row of zeros."""
     totals = weights.sum(axis=-1, keepdims=True)
     shares = weights / np.where(totals > 0, totals, 1)
     return -(shares * np.log2(np.where(shares > 0, shares, 1))).sum(axis=-1)
@@ -43,7 +43,7 @@ def entropy_bits(weights: np.ndarray) -> np.ndarray:
 def _matches(
     first: np.ndarray, second: np.ndarray, third: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each template, how many are within `tolerance` in two samples, and in all three."""
+    """Count the templates within `tolerance` of each one in two samples, and in all three."""
     count = len(first)
     pairs, triples = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.int64)
     low = high = 0

@@ -32,7 +32,7 @@ def band_filter(
     high_hz: float | None = None,
     order: int = 2,
 ) -> np.ndarray:
-    """A Butterworth filter, run forwards and backwards on finite samples.
+    """Apply a zero-phase Butterworth filter to finite samples. A cut-off of None is left out.
 
     An upper cut-off at or past Nyquist is left out, since the signal holds nothing above it.
     """
@@ -68,7 +68,9 @@ def resample_at(
     new_rate_hz: float,
     band_hz: tuple[float | None, float | None] = (None, None),
 ) -> np.ndarray:
-    """Channels of shape (channels, samples), band-limited and read at fractional `positions`.
+    """Band-limit `values`, (channels, samples), and interpolate them at fractional `positions`.
+
+    `positions` are sample numbers at `rate_hz`. A lower `new_rate_hz` adds an anti-alias filter.
 
     The result has shape (channels, *positions.shape). It is NaN in gaps and beyond the samples.
     """

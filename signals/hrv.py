@@ -15,7 +15,7 @@ FEWEST_INTERVALS = 4
 
 
 def plausible(intervals_s: np.ndarray) -> np.ndarray:
-    """Which beat-to-beat intervals are within human limits and near their neighbours' median."""
+    """Return a mask of the beat intervals within human limits and near their neighbours' median."""
     from scipy.ndimage import median_filter
 
     keep = (intervals_s >= SHORTEST_INTERVAL_S) & (intervals_s <= LONGEST_INTERVAL_S)
@@ -26,7 +26,7 @@ def plausible(intervals_s: np.ndarray) -> np.ndarray:
 
 
 def rate_and_rmssd(beats_s: np.ndarray, least_cover_s: float = 0.0) -> tuple[float, float]:
-    """Heart rate in beats a minute and RMSSD in ms, over the plausible intervals.
+    """Compute heart rate in beats a minute and RMSSD in ms, over the plausible intervals.
 
     A successive difference counts only if both of its intervals are plausible. Either figure is
     NaN when there are too few intervals, or when they add up to less than `least_cover_s`.

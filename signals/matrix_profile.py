@@ -17,9 +17,11 @@ BACKENDS = ("numba", "stumpy", "stumpy_gpu")
 # this share of what it was, as after a spike, since the old error would swamp the new values.
 RESTART_SHARE = 0.01
 
+_Stretch = tuple[np.ndarray, ...]  # the first five fields of Subsequences, for one of its runs
+
 
 class Subsequences(NamedTuple):
-    """A series, with what a join needs to know about each of its subsequences."""
+    """A centred series, with the statistics of each subsequence that a join needs."""
 
     values: np.ndarray
     mean: np.ndarray
@@ -32,7 +34,10 @@ class Subsequences(NamedTuple):
 def join(
     query: np.ndarray, references: np.ndarray, length: int, backend: str = "numba"
 ) -> np.ndarray:
-    """The AB-join of `query` with each row of `references`: (references, subsequences).
+    """Compute the matrix profile (AB-join) of `query`, (time,), against each row of `references`.
+
+    `length` is that of a subsequence, in samples. The result has shape
+    (references, len(query) - length + 1).
 
     Each reference is joined by itself, so no subsequence spans two of them, and the profile
     against the first k is the minimum over the first k rows.
@@ -47,9 +52,9 @@ def join(
         raise ValueError(f"No back end {backend!r}. Choose from {BACKENDS}.")
     profiles = np.empty((len(references), len(query) - length + 1))
     if backend == "numba":
-        asked = _describe(query, length)
+        described = _describe(query, length)
         for profile, reference in zip(profiles, references, strict=True):
-            profile[:] = _distances(asked, _describe(reference, length), length)
+            profile[:] = _distances(described, _describe(reference, length), length)
         return profiles
 
     import stumpy
@@ -61,7 +66,7 @@ def join(
 
 
 def flat_subsequences(series: np.ndarray, length: int) -> np.ndarray:
-    """Which subsequences hold a single value."""
+    """Return a mask of the subsequences that are constant."""
     changes = np.concatenate([[0], np.cumsum(np.diff(series) != 0)])
     return changes[length - 1 :] == changes[: len(series) - length + 1]
 
@@ -76,25 +81,25 @@ def _describe(series: np.ndarray, length: int) -> Subsequences:
     return Subsequences(values, mean, norm, half_step, centred_sum, _runs(norm))
 
 
-def _distances(asked: Subsequences, known: Subsequences, length: int) -> np.ndarray:
-    has_flat = (known.norm == 0).any()
-    correlation = np.full(len(asked.norm), 0.5 if has_flat else -1.0)
-    for first, last in asked.runs:
-        rows = _stretch(asked, first, last, length)
-        for start, stop in known.runs:
-            found = _best_correlations(*rows, *_stretch(known, start, stop, length))
+def _distances(query: Subsequences, target: Subsequences, length: int) -> np.ndarray:
+    has_flat = (target.norm == 0).any()
+    correlation = np.full(len(query.norm), 0.5 if has_flat else -1.0)
+    for first, last in query.runs:
+        rows = _stretch(query, first, last, length)
+        for start, stop in target.runs:
+            found = _best_correlations(rows, _stretch(target, start, stop, length))
             np.maximum(correlation[first:last], found, out=correlation[first:last])
-    correlation[asked.norm == 0] = 1.0 if has_flat else 0.5
+    correlation[query.norm == 0] = 1.0 if has_flat else 0.5
     return np.sqrt(2 * length * np.clip(1 - correlation, 0, None))
 
 
-def _stretch(series: Subsequences, start: int, stop: int, length: int) -> list[np.ndarray]:
-    return [series.values[start : stop + length - 1], *(part[start:stop] for part in series[1:5])]
+def _stretch(series: Subsequences, start: int, stop: int, length: int) -> _Stretch:
+    return series.values[start : stop + length - 1], *(part[start:stop] for part in series[1:5])
 
 
 @numba.njit(cache=True, fastmath=True, nogil=True)
 def _moments(values: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """Two passes for each subsequence: running sums lose a quiet stretch on a high level."""
+    """Compute means and norms in two passes: running sums lose a quiet stretch on a high level."""
     count = len(values) - length + 1
     mean, norm = np.empty(count), np.empty(count)
     for start in range(count):
@@ -112,7 +117,7 @@ def _moments(values: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
 
 @numba.njit(cache=True, nogil=True)
 def _runs(norm: np.ndarray) -> np.ndarray:
-    """Stretches without a flat subsequence or a steep fall in spread."""
+    """Return (start, stop) of each stretch with no flat subsequence or steep fall in spread."""
     runs = np.empty((len(norm), 2), dtype=np.int64)
     count, highest = 0, 0.0
     for index in range(len(norm)):
@@ -135,42 +140,33 @@ def _covariance(one: np.ndarray, one_mean: float, other: np.ndarray, other_mean:
 
 
 @numba.njit(cache=True, fastmath=True, nogil=True)
-def _best_correlations(
-    asked: np.ndarray,
-    asked_mean: np.ndarray,
-    asked_norm: np.ndarray,
-    asked_step: np.ndarray,
-    asked_sum: np.ndarray,
-    known: np.ndarray,
-    known_mean: np.ndarray,
-    known_norm: np.ndarray,
-    known_step: np.ndarray,
-    known_sum: np.ndarray,
-) -> np.ndarray:
-    """Each asked subsequence's largest Pearson correlation with a known one."""
-    rows, columns = len(asked_mean), len(known_mean)
-    length = len(asked) - rows + 1
+def _best_correlations(query_stretch: _Stretch, target_stretch: _Stretch) -> np.ndarray:
+    """Return each query subsequence's largest Pearson correlation with a target one."""
+    query, query_mean, query_norm, query_step, query_sum = query_stretch
+    target, target_mean, target_norm, target_step, target_sum = target_stretch
+    rows, columns = len(query_mean), len(target_mean)
+    length = len(query) - rows + 1
     diagonals = np.empty(rows + columns - 1)  # one covariance for each; a row is a slice of these
     inverse, best = np.empty(columns), np.empty(rows)
     for column in range(columns):
-        inverse[column] = 1 / known_norm[column]
+        inverse[column] = 1 / target_norm[column]
         diagonals[rows - 1 + column] = _covariance(
-            asked[:length], asked_mean[0], known[column : column + length], known_mean[column]
+            query[:length], query_mean[0], target[column : column + length], target_mean[column]
         )
-    steps, sums, inverses = known_step[1:], known_sum[1:], inverse[1:]
+    steps, sums, inverses = target_step[1:], target_sum[1:], inverse[1:]
     for row in range(rows):
         opening = _covariance(
-            asked[row : row + length], asked_mean[row], known[:length], known_mean[0]
+            query[row : row + length], query_mean[row], target[:length], target_mean[0]
         )
         diagonals[rows - 1 - row] = opening
         carried = diagonals[rows - row : rows - row + columns - 1]
-        step, total = (asked_step[row], asked_sum[row]) if row else (0.0, 0.0)
+        step, total = (query_step[row], query_sum[row]) if row else (0.0, 0.0)
         # Positive floats sort like their bits, and LLVM vectorises the maximum of integers only.
-        lift = 2 * asked_norm[row]
+        lift = 2 * query_norm[row]
         highest = np.float64(opening * inverse[0] + lift).view(np.int64)
         for column in range(columns - 1):
             covariance = carried[column] + step * sums[column] + total * steps[column]
             carried[column] = covariance
             highest = max(highest, np.float64(covariance * inverses[column] + lift).view(np.int64))
-        best[row] = np.int64(highest).view(np.float64) / asked_norm[row] - 2
+        best[row] = np.int64(highest).view(np.float64) / query_norm[row] - 2
     return best

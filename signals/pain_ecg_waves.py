@@ -10,7 +10,7 @@ from .beats import find_peaks, ignoring_short_signals
 
 
 class EcgWaves(NamedTuple):
-    """Sample numbers, one for each beat. A wave that was not found is NaN."""
+    """The sample numbers of one window's peaks, each (beats,). A wave not found is NaN."""
 
     r_peaks: np.ndarray
     p_peaks: np.ndarray
@@ -18,7 +18,10 @@ class EcgWaves(NamedTuple):
 
 
 def find_ecg_waves(windows: np.ndarray, rate_hz: float, *, waves: bool = True) -> list[EcgWaves]:
-    """For each row. A flat, short or beatless one has no beats, and a single beat has no waves."""
+    """Find the R, P and T peaks in each row of `windows`, (windows, time); only R without `waves`.
+
+    A flat, short or beatless row has no beats, and a single beat has no P or T wave.
+    """
     import neurokit2
 
     cleaned = np.zeros(windows.shape)

@@ -30,7 +30,10 @@ TONIC_HZ = 0.05
 
 
 def tonic_and_phasic(windows: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
-    """NeuroKit2's `eda_phasic` for all windows at once; NaN if they are too short for it."""
+    """Split EDA, (windows, time), into its tonic and phasic parts, as NeuroKit2's `eda_phasic`.
+
+    All windows are filtered at once. Both parts are NaN if the windows are too short for that.
+    """
     from neurokit2 import signal_filter
 
     try:
@@ -41,6 +44,7 @@ def tonic_and_phasic(windows: np.ndarray, rate_hz: float) -> tuple[np.ndarray, n
 
 
 def eda_features(windows: np.ndarray, rate_hz: float) -> Columns:
+    """Compute the features in `NAMES["eda"]`, each of shape (windows,)."""
     low, spread, mean = windows.min(axis=1), np.ptp(windows, axis=1), windows.mean(axis=1)
     deviation, unit = windows.std(axis=1), np.where(spread > 0, spread, np.nan)
     tonic, phasic = tonic_and_phasic(windows, rate_hz)
@@ -71,12 +75,14 @@ def eda_features(windows: np.ndarray, rate_hz: float) -> Columns:
 
 
 def ecg_features(windows: np.ndarray, rate_hz: float) -> Columns:
+    """Compute the features in `NAMES["ecg"]`, each (windows,); NaN where beats are too few."""
     found = zip(windows, find_ecg_waves(windows, rate_hz), strict=True)
     rows = [_beat_features(window, beats, rate_hz) for window, beats in found]
     return {name: np.array([row[name] for row in rows]) for name in NAMES["ecg"]}
 
 
 def emg_features(windows: np.ndarray, rate_hz: float) -> Columns:
+    """Compute the features in `NAMES["emg"]`, each of shape (windows,)."""
     return _amplitudes(windows) | {
         "ZC": statistics.zero_crossings(windows),
         "MAV": np.abs(windows).mean(axis=1),
@@ -98,9 +104,11 @@ def _amplitudes(windows: np.ndarray) -> Columns:
 def _beat_features(ecg: np.ndarray, beats: EcgWaves, rate_hz: float) -> dict[str, float]:
     intervals_s, heights = np.diff(beats.r_peaks) / rate_hz, ecg[beats.r_peaks]
     durations_s = (beats.t_peaks - beats.p_peaks) / rate_hz
-    whole = np.isfinite(durations_s)
-    rises = np.full(len(whole), np.nan)
-    rises[whole] = ecg[beats.t_peaks[whole].astype(int)] - ecg[beats.p_peaks[whole].astype(int)]
+    has_waves = np.isfinite(durations_s)
+    rises = np.full(len(has_waves), np.nan)
+    rises[has_waves] = (
+        ecg[beats.t_peaks[has_waves].astype(int)] - ecg[beats.p_peaks[has_waves].astype(int)]
+    )
     return {
         "NumRPeaks": len(beats.r_peaks),
         "MIBIs": statistics.mean(intervals_s),  # the thesis defines this and MeanRR alike
@@ -110,8 +118,8 @@ def _beat_features(ecg: np.ndarray, beats: EcgWaves, rate_hz: float) -> dict[str
         "RMSSD": statistics.rmssd(intervals_s),
         "RyStD": statistics.deviation(heights),
         "RyRange": statistics.spread(heights),
-        "PTxStD": statistics.deviation(durations_s[whole]),
+        "PTxStD": statistics.deviation(durations_s[has_waves]),
         "PTxRMSSD": statistics.rmssd(durations_s),
-        "PTyStD": statistics.deviation(rises[whole]),
+        "PTyStD": statistics.deviation(rises[has_waves]),
         "PTyRMSSD": statistics.rmssd(rises),
     }

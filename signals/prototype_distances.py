@@ -1,4 +1,8 @@
-"""Distances between feature vectors, as Section 4 of the phasic-to-tonic paper defines them."""
+"""Distances between feature vectors, as Section 4 of the phasic-to-tonic paper defines them.
+
+Unless stated otherwise, inputs are (vectors, features) and (prototypes, features), and the result
+is (vectors, prototypes).
+"""
 
 from __future__ import annotations
 
@@ -10,17 +14,20 @@ ELEMENTWISE = ("euclidean", "cityblock", "chebyshev", "canberra", "braycurtis")
 
 
 def elementwise(vectors: np.ndarray, prototypes: np.ndarray, name: str) -> np.ndarray:
-    """(vectors, prototypes). An undefined distance, such as Bray-Curtis's 0 / 0, is infinite."""
+    """Compute one of the `ELEMENTWISE` distances. An undefined one, such as 0 / 0, is infinite."""
     return np.nan_to_num(cdist(vectors, prototypes, name), nan=np.inf, posinf=np.inf)
 
 
 def wasserstein(vectors: np.ndarray, prototypes: np.ndarray) -> np.ndarray:
-    """Between the distributions of the vectors' entries: the mean gap between sorted entries."""
+    """Compute the Wasserstein distance between the entries: their mean gap once sorted."""
     return cdist(np.sort(vectors), np.sort(prototypes), "cityblock") / vectors.shape[1]
 
 
 def jensen_shannon(vectors: np.ndarray, prototypes: np.ndarray, bandwidth: float) -> np.ndarray:
-    """Between probability vectors: the Gaussian kernel density of each vector at its entries."""
+    """Compute the Jensen-Shannon distance between the vectors, each turned into probabilities.
+
+    These are a vector's Gaussian kernel density at its own entries, scaled to sum to 1.
+    """
     ours, theirs = _densities(vectors, bandwidth)[:, None], _densities(prototypes, bandwidth)[None]
     middle = (ours + theirs) / 2
     divergence = (rel_entr(ours, middle) + rel_entr(theirs, middle)).sum(axis=2) / 2
@@ -28,7 +35,9 @@ def jensen_shannon(vectors: np.ndarray, prototypes: np.ndarray, bandwidth: float
 
 
 def hausdorff(vectors: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
-    """The Hausdorff distance, under Chebyshev's metric, from each vector to a set of vectors.
+    """Compute the Hausdorff distance, under Chebyshev's metric, from each vector to one set.
+
+    `lowest` and `highest` are the set's extremes of each feature. The result is (vectors,).
 
     For a single vector it is the distance to the farthest member, and under this metric the set's
     lowest and highest value of each feature determine that exactly.

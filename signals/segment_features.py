@@ -22,13 +22,13 @@ BAND_EDGES_HZ = (4, 25, 100)
 
 
 def segment_features(windows: np.ndarray, rate_hz: float, kind: str) -> Columns:
-    """Named columns for (windows, time) of one channel, whose type is `kind`."""
+    """Compute named features, each (windows,), of one channel of type `kind`, (windows, time)."""
     first = np.diff(windows, axis=1) * rate_hz
     second = np.diff(first, axis=1) * rate_hz
     with np.errstate(divide="ignore", invalid="ignore"):
         columns = _spectrum(windows, rate_hz)
         for prefix, rows in (("", windows), ("d1_", first), ("d2_", second)):
-            columns |= {prefix + name: value for name, value in _course(rows, rate_hz).items()}
+            columns |= {prefix + name: value for name, value in _time_domain(rows, rate_hz).items()}
         columns["mobility"] = columns["d1_std"] / columns["std"]
         columns["complexity"] = columns["d2_std"] / columns["d1_std"] / columns["mobility"]
     if kind == "eda":
@@ -42,10 +42,11 @@ def segment_features(windows: np.ndarray, rate_hz: float, kind: str) -> Columns:
 
 @cache
 def segment_feature_names(kind: str) -> tuple[str, ...]:
+    """Return the names that `segment_features` gives for a channel of type `kind`, in order."""
     return tuple(segment_features(np.zeros((1, 64)), 16.0, kind))
 
 
-def _course(rows: np.ndarray, rate_hz: float) -> Columns:
+def _time_domain(rows: np.ndarray, rate_hz: float) -> Columns:
     length, duration_s = rows.shape[1], rows.shape[1] / rate_hz
     low, lower, median, upper, high = np.percentile(rows, [0, 25, 50, 75, 100], axis=1)
     centred = rows - rows.mean(axis=1, keepdims=True)

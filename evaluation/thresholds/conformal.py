@@ -22,6 +22,8 @@ ENOUGH_SUBJECTS = 19  # a new one then lies beyond them all no more than 5% of t
 
 @dataclass(frozen=True, kw_only=True)
 class Conformal(Threshold):
+    """Set the threshold so that a new subject's normal windows keep to a false-alarm budget."""
+
     rate: float = 0.05  # the share of normal windows that may be flagged
     alarms_per_hour: float | None = None  # replaces `rate`; adjoining flagged windows are one alarm
 
@@ -39,11 +41,12 @@ class Conformal(Threshold):
         else:
             upper, promised, warnings = _by_hour(calibration, self.alarms_per_hour)
         upper = max(upper, _across_subjects(calibration.scores, calibration.subjects, promised))
-        warnings += _doubts(calibration)
+        warnings += _calibration_warnings(calibration)
         return Boundary(upper, promised_rate=promised, warnings=tuple(warnings))
 
 
 def _by_share(scores: np.ndarray, rate: float) -> tuple[float, float, list[str]]:
+    """Return the conformal threshold for `rate`, the rate that it promises, and any warnings."""
     allowed = math.floor((len(scores) + 1) * rate + 1e-9)
     if allowed:
         return float(np.sort(scores)[-min(allowed, len(scores))]), rate, []
@@ -56,7 +59,7 @@ def _by_share(scores: np.ndarray, rate: float) -> tuple[float, float, list[str]]
 
 
 def _across_subjects(scores: np.ndarray, subjects: np.ndarray, rate: float) -> float:
-    """The threshold at the nominal rate that flags `rate` of the windows of a left-out subject."""
+    """Return the threshold whose nominal rate flags `rate` of the windows of left-out subjects."""
     owner = np.unique(subjects, return_inverse=True)[1]
     if not owner.any():
         return -math.inf
@@ -71,7 +74,10 @@ def _across_subjects(scores: np.ndarray, subjects: np.ndarray, rate: float) -> f
 
 
 def _by_hour(calibration: Calibration, budget: float) -> tuple[float, float, list[str]]:
-    """Lower the threshold until one more step would break the budget, counting one spare alarm."""
+    """Lower the threshold until one more step would break the budget, counting one spare alarm.
+
+    Returns the threshold, the share of windows that it promises to flag, and any warnings.
+    """
     if calibration.recordings is None or calibration.start_s is None or calibration.end_s is None:
         raise ConfigError("threshold.alarms_per_hour needs the windows' times. Set threshold.rate.")
     order, start_s, end_s = one_clock(
@@ -104,7 +110,7 @@ def _by_hour(calibration: Calibration, budget: float) -> tuple[float, float, lis
 def _alarm_counts(
     scores: np.ndarray, start_s: np.ndarray, end_s: np.ndarray, thresholds: np.ndarray
 ) -> np.ndarray:
-    """A window opens an alarm when it is flagged and no earlier window that it touches is."""
+    """Count the alarms at each threshold: flagged windows that touch no earlier flagged one."""
     earlier, reach_s = np.full(len(scores), -np.inf), np.maximum.accumulate(end_s) + TOUCHING_S
     for lag in range(1, len(scores)):
         if not np.any(reach_s[:-lag] >= start_s[lag:]):
@@ -116,27 +122,27 @@ def _alarm_counts(
     return reached - np.searchsorted(np.sort(scores[opens]), thresholds, side="right")
 
 
-def _doubts(calibration: Calibration) -> list[str]:
-    """The ways in which the calibration windows are unlike a new subject's normal ones."""
-    doubts = []
+def _calibration_warnings(calibration: Calibration) -> list[str]:
+    """List the ways in which the calibration windows are unlike a new subject's normal ones."""
+    warnings = []
     if (subjects := len(np.unique(calibration.subjects))) < ENOUGH_SUBJECTS:
-        doubts.append(
+        warnings.append(
             f"Too little calibration data: {subjects} subject(s). With fewer than "
             f"{ENOUGH_SUBJECTS}, new people's false-alarm rate may be far from the promise."
         )
     if not calibration.held_out:
-        doubts.append(
+        warnings.append(
             "The detector was fitted on the calibration windows, so new subjects will raise more "
             "false alarms than promised. Use threshold.fit_on=validation."
         )
     if calibration.contamination is None:
-        doubts.append(
+        warnings.append(
             "The calibration data may be contaminated (data.contamination=natural). Anomalies in "
             "it raise the threshold: fewer false alarms than promised, and more misses."
         )
     elif calibration.contamination > 0:
-        doubts.append(
+        warnings.append(
             f"The calibration data is contaminated: {calibration.contamination:.3g} of it is "
             "anomalous. That raises the threshold: fewer false alarms than promised, more misses."
         )
-    return doubts
+    return warnings

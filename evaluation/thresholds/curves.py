@@ -13,7 +13,7 @@ from .labelled import BestCut
 
 @dataclass(frozen=True, kw_only=True)
 class Youden(BestCut):
-    """With classes of equal size, this is also the most accurate cut."""
+    """Maximise Youden's J, recall minus false-positive rate; with equal classes, also accuracy."""
 
     def merit(self, counts: Confusion) -> np.ndarray:
         figures = counts.figures()
@@ -22,6 +22,8 @@ class Youden(BestCut):
 
 @dataclass(frozen=True, kw_only=True)
 class FBeta(BestCut):
+    """Maximise the F-beta score on the labelled calibration windows."""
+
     beta: float = 1.0  # how many times as much recall counts as precision
 
     def __post_init__(self) -> None:

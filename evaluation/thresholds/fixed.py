@@ -11,6 +11,8 @@ from .base import Boundary, Calibration, Threshold
 
 @dataclass(frozen=True, kw_only=True)
 class Fixed(Threshold):
+    """Flag scores above `value`, without looking at any calibration score."""
+
     needs_scores: ClassVar[bool] = False
     value: float = 0.5
 

@@ -11,6 +11,8 @@ from .base import Boundary, Calibration, Threshold
 
 @dataclass(frozen=True, kw_only=True)
 class Iqr(Threshold):
+    """Flag scores more than `factor` interquartile ranges above the upper quartile."""
+
     factor: float = 1.5
 
     def fit(self, calibration: Calibration) -> Boundary:

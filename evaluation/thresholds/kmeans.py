@@ -18,6 +18,8 @@ CLUSTERS = 3
 
 @dataclass(frozen=True, kw_only=True)
 class KMeans(Threshold):
+    """Cluster the scores in three, and take the best-rated cut in or just below the top cluster."""
+
     def fit(self, calibration: Calibration) -> Boundary:
         from sklearn import cluster
 

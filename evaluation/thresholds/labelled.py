@@ -14,21 +14,23 @@ from .base import Boundary, Calibration, Threshold
 
 @dataclass(frozen=True, kw_only=True)
 class BestCut(Threshold):
-    """The cut with the highest `merit`, halfway to the next lower score."""
+    """Base of the thresholds that maximise a metric, `merit`, on labelled windows.
+
+    The threshold lies halfway between the lowest flagged score and the next lower one.
+    """
 
     uses_labels: ClassVar[bool] = True
 
     @abstractmethod
     def merit(self, counts: Confusion) -> np.ndarray:
-        """A figure for each possible cut."""
+        """Return the metric to maximise at each candidate threshold, shape (cuts,)."""
 
     def fit(self, calibration: Calibration) -> Boundary:
         assert calibration.labels is not None
         ranking = Ranking(calibration.labels, calibration.scores)
         hits, alarms = ranking.counts()
-        best = int(
-            np.argmax(self.merit(Confusion(hits, alarms, hits[-1] - hits, alarms[-1] - alarms)))
-        )
+        counts = Confusion(hits, alarms, hits[-1] - hits, alarms[-1] - alarms)
+        best = int(np.argmax(self.merit(counts)))
         lowest_flagged = ranking.cuts[best]
         halfway = (lowest_flagged + ranking.cuts[min(best + 1, len(hits) - 1)]) / 2
         return Boundary(float(min(halfway, np.nextafter(lowest_flagged, -np.inf))))
@@ -36,5 +38,7 @@ class BestCut(Threshold):
 
 @dataclass(frozen=True, kw_only=True)
 class BestF1(BestCut):
+    """Maximise F1 on the labelled calibration windows."""
+
     def merit(self, counts: Confusion) -> np.ndarray:
         return counts.figures()["f1"]

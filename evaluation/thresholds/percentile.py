@@ -12,6 +12,8 @@ from .base import Boundary, Calibration, Threshold
 
 @dataclass(frozen=True, kw_only=True)
 class Percentile(Threshold):
+    """Flag scores above a percentile (0 to 100) of the calibration scores."""
+
     percentile: float = 95.0
     lower_percentile: float | None = None  # also flag what scores below this
 

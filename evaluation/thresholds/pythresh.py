@@ -19,6 +19,8 @@ SCORE_LIMIT = 2000
 
 @dataclass(frozen=True, kw_only=True)
 class PyThresh(Threshold):
+    """Set the threshold with one of PyThresh's `METHODS`, which need no labels."""
+
     method: str = "karch"
 
     def __post_init__(self) -> None:
@@ -37,6 +39,7 @@ class PyThresh(Threshold):
         return Boundary(float(low + self._share_of_range(scores) * (high - low)))
 
     def _share_of_range(self, scores: np.ndarray) -> float:
+        """Return PyThresh's threshold, on its axis: 0 is the lowest score and 1 the highest."""
         name = self.method.upper()
         rule = getattr(importlib.import_module(f"pythresh.thresholds.{self.method}"), name)
         state = np.random.get_state()  # each constructor reseeds NumPy's global generator

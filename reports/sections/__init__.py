@@ -1,1 +1,5 @@
-"""Parts of a run's report. Each module has `ORDER` and `sections(run)`, and is found by itself."""
+"""The sections of a run's report.
+
+Every module here is discovered automatically. It defines `sections(run)`, and `ORDER`, its position
+on the page.
+"""

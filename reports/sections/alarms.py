@@ -27,6 +27,7 @@ EVENT_COLUMNS = {
 
 
 def sections(run: Run) -> list[Section]:
+    """Return the event metrics and the false-alarm budget, each only if the run has them."""
     return [section for section in (_events(run), _budget(run)) if section]
 
 
@@ -35,8 +36,8 @@ def _events(run: Run) -> Section | None:
         return None
     names = {"detector": run.config["names"]["model"] + mark(run), "random": CHANCE["random"]}
     rows = [
-        [name, *(number(figures[side].get(key), item[1]) for key, item in EVENT_COLUMNS.items())]
-        for side, name in names.items()
+        [name, *(number(figures[scorer].get(key), item[1]) for key, item in EVENT_COLUMNS.items())]
+        for scorer, name in names.items()
     ]
     found, buffer_s = figures["detector"], run.config["evaluation"]["buffer_s"]
     caption = (
@@ -66,14 +67,9 @@ def _budget(run: Run) -> Section | None:
     if not (table.label == 0).any():
         return Section(title, ["No test window is labelled normal, so no rate can be measured."])
     hourly = run.config["threshold"].get("alarms_per_hour")
-    subjects = pd.DataFrame.from_dict(
-        {
-            name: _rates(rows, hourly)
-            for name, rows in table.groupby("subject")
-            if 0 in rows.label.array
-        },
-        orient="index",
-    )
+    groups = table.groupby("subject")
+    rates = {name: _rates(rows, hourly) for name, rows in groups if 0 in rows.label.array}
+    subjects = pd.DataFrame.from_dict(rates, orient="index")
     pooled = _rates(table, hourly)
     unit = "false alarms an hour" if hourly else "of normal windows flagged"
     form = "{:.2f}" if hourly else "{:.1%}"
@@ -82,8 +78,8 @@ def _budget(run: Run) -> Section | None:
         f"{form.format(pooled['achieved'])}, pooled over {len(subjects):,} test subjects. "
         "The promise is an average over people, and does not hold for each."
     )
-    doubts = {text for item in run.records.values() for text in item.get("threshold_warnings", ())}
-    parts: list[str | Table | Picture] = [summary, *sorted(doubts)]
+    caveats = {text for item in run.records.values() for text in item.get("threshold_warnings", ())}
+    parts: list[str | Table | Picture] = [summary, *sorted(caveats)]
     if len(subjects) > 1 and subjects.windows.median() > 1:
         parts.append(_picture(subjects, pooled, unit if hourly else f"share {unit}"))
     rows = [
@@ -96,13 +92,13 @@ def _budget(run: Run) -> Section | None:
 
 
 def _rates(table: pd.DataFrame, hourly: float | None) -> dict[str, float]:
+    """Count the normal windows, and give the promised and achieved rate, per hour if `hourly`."""
     normal = table.label.to_numpy() == 0
     if hourly:
         promised, achieved = hourly, event_figures(table)["false_alarms_per_hour"]
     else:
-        promised, achieved = (
-            table[key].to_numpy()[normal].mean() for key in ("promised", "flagged")
-        )
+        promised = table.promised.to_numpy()[normal].mean()
+        achieved = table.flagged.to_numpy()[normal].mean()
     return {"windows": normal.sum(), "promised": promised, "achieved": achieved}
 
 

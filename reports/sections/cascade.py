@@ -1,4 +1,4 @@
-"""What the cascade's first stage passes on, and what it loses."""
+"""The share of beats that the cascade's first stage passes on, and of anomalies that it misses."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ SHARES = (0.05, 0.01, 0.001)
 
 
 def sections(run: Run) -> list[Section]:
+    """Return the first stage's table, or nothing if the run is not a cascade with test beats."""
     if PASSED not in run.windows:
         return []
     beats = run.windows[(run.windows.side == "test") & run.windows[PASSED].notna()]
@@ -22,15 +23,11 @@ def sections(run: Run) -> list[Section]:
     gates = {"as this run is set": beats[PASSED] > 0}
     gates |= {f"top {100 * share:g}% so far": beats[RANK] >= 1 - share for share in SHARES}
     anomalous = beats.label == 1
-    rows = [
-        [
-            name,
-            _share(passed),
-            _share(~passed[anomalous]),
-            _share((~passed[anomalous]).groupby(beats.subject[anomalous]).mean()),
-        ]
-        for name, passed in gates.items()
-    ]
+    rows = []
+    for name, passed in gates.items():
+        lost = ~passed[anomalous]
+        lost_by_subject = lost.groupby(beats.subject[anomalous]).mean()
+        rows.append([name, _share(passed), _share(lost), _share(lost_by_subject)])
     columns = ["Stage one passes", "Beats passed on", "Anomalies lost", "Lost, mean over subjects"]
     note = (
         "A lost beat never reaches the autoencoder, and is ranked by stage one alone. "

@@ -1,4 +1,4 @@
-"""The highest-scoring windows, with what the detector made of them."""
+"""Plots of the highest-scoring windows, with the detector's explanation of each score."""
 
 from __future__ import annotations
 
@@ -13,10 +13,13 @@ from ..plots import COLOURS, GREY, canvas
 ORDER = 50
 SHOWN_WINDOWS = 4
 SHOWN_CHANNELS = 4
+INK, RED = "#30363d", "#f02a1a"
+TRACE_COLOURS = (COLOURS[0], *COLOURS[2:])
 LABELS = {0: "labelled normal", 1: "labelled anomalous", -1: "unlabelled"}
 
 
 def sections(run: Run) -> list[Section]:
+    """Return plots of the stored example windows, and of their channel graphs if there are any."""
     # Each fold's best first, so that one odd subject does not fill the section.
     candidates = sorted(
         (place, -example["score"], fold)
@@ -64,28 +67,20 @@ def _window(layout: dict[str, Any], arrays: dict[str, np.ndarray], caption: str)
     channels = np.sort(np.argsort(-weight)[:SHOWN_CHANNELS])
     time_s = np.arange(signal.shape[1]) / layout["rate_hz"]
     traces = {name.removeprefix("trace/"): item for name, item in arrays.items() if "/" in name}
-    colours = LinearSegmentedColormap.from_list("score", ["#30363d", "#f02a1a"])
+    colours = LinearSegmentedColormap.from_list("score", [INK, RED])
     marker = "." if len(time_s) <= 30 else None
     options = {"nrows": len(channels), "sharex": True, "squeeze": False}
     with canvas(caption, True, 0.7 + 0.85 * len(channels), **options) as drawing:
         for axes, channel in zip(drawing.axes[:, 0], channels, strict=True):
-            axes.plot(
-                time_s, signal[channel], color="#30363d", lw=0.8, marker=marker, label="signal"
-            )
+            axes.plot(time_s, signal[channel], color=INK, lw=0.8, marker=marker, label="signal")
             if heat is not None and len(time_s) > 1:
                 points = np.stack([time_s, signal[channel]], axis=1)
-                lines = LineCollection(
-                    list(np.stack([points[:-1], points[1:]], axis=1)),
-                    cmap=colours,
-                    lw=1.3,
-                    zorder=3,
-                )
+                steps = list(np.stack([points[:-1], points[1:]], axis=1))
+                lines = LineCollection(steps, cmap=colours, lw=1.3, zorder=3)
                 lines.set_array(np.nan_to_num(np.fmax(heat[channel, :-1], heat[channel, 1:])))
                 lines.set_clim(0, np.percentile(np.nan_to_num(heat), 99) or 1)
                 axes.add_collection(lines)
-            for (name, trace), colour in zip(
-                traces.items(), (COLOURS[0], *COLOURS[2:]), strict=False
-            ):
+            for (name, trace), colour in zip(traces.items(), TRACE_COLOURS, strict=False):
                 axes.plot(time_s, trace[channel], color=colour, lw=0.9, marker=marker, label=name)
             axes.set_ylabel(layout["channels"][channel][:18], rotation=0, ha="right", va="center")
             if marker:  # in a few slow values the level is the finding, so keep zero in sight
@@ -93,9 +88,8 @@ def _window(layout: dict[str, Any], arrays: dict[str, np.ndarray], caption: str)
         drawing.figure.align_ylabels()
         axes.set_xlabel("seconds into the window")
         if traces:
-            drawing.figure.legend(
-                *axes.get_legend_handles_labels(), loc="outside upper right", ncols=5
-            )
+            handles, names = axes.get_legend_handles_labels()
+            drawing.figure.legend(handles, names, loc="outside upper right", ncols=5)
     return drawing.picture
 
 

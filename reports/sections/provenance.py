@@ -1,4 +1,4 @@
-"""How the run came about: its data, its training, whatever went wrong, and its config."""
+"""A run's provenance: its data, training losses, skipped recordings, failed folds and config."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ ORDER = 90
 
 
 def sections(run: Run) -> list[Section]:
+    """Return the section on the run's data, training and settings."""
     study = run.study
     parts: list[str | Table | Picture] = [run.description]
     tallies = {
@@ -19,29 +20,26 @@ def sections(run: Run) -> list[Section]:
     }
     tallies = {name: count for name, count in tallies.items() if count} | study["tallies"]
     if tallies:
-        parts.append(
-            Table(["", "Count"], [[name, f"{count:,}"] for name, count in tallies.items()])
-        )
-    for title, reasons in (
-        ("Skipped recording", study["skipped"]),
-        ("Failed fold", run.metrics["failed_folds"]),
-    ):
+        rows = [[name, f"{count:,}"] for name, count in tallies.items()]
+        parts.append(Table(["", "Count"], rows))
+    problems = {"Skipped recording": study["skipped"], "Failed fold": run.metrics["failed_folds"]}
+    for title, reasons in problems.items():
         if reasons:
             parts.append(Table([title, "Reason"], list(reasons.items()), prose=True))
     if any(record.get("history") for record in run.records.values()):
         parts.append(_losses(run))
-    parts.append(_sides(run))
+    parts.append(_fold_sizes(run))
     settings = [[key, str(value)] for key, value in flatten(run.config)]
     parts.append(Table(["Key", "Value"], settings, "The resolved config", folded=True, prose=True))
     return [Section("Data, training and settings", parts)]
 
 
-def _sides(run: Run) -> Table:
-    sides = ("training", "validation")
+def _fold_sizes(run: Run) -> Table:
+    splits = ("training", "validation")
     rows = []
     for name, record in run.records.items():
         if record["error"] is None:
-            counts = [record["counts"][side] for side in sides]
+            counts = [record["counts"][split] for split in splits]
             cells = [f"{count['windows']:,} ({count['anomalous']:,})" for count in counts]
             rows.append([name, *cells, str(len(record["history"]) or ABSENT)])
     caption = "Windows in each fold, with the anomalous ones in brackets"
@@ -50,11 +48,11 @@ def _sides(run: Run) -> Table:
 
 def _losses(run: Run) -> Picture:
     with canvas("Losses by epoch, with a pair of lines for each fold.") as drawing:
-        for side, colour in (("train", NORMAL), ("validation", ANOMALOUS)):
+        for split, colour in (("train", NORMAL), ("validation", ANOMALOUS)):
             histories = [record.get("history", ()) for record in run.records.values()]
-            lines = [[epoch.get(f"{side}/loss") for epoch in history] for history in histories]
+            lines = [[epoch.get(f"{split}/loss") for epoch in history] for history in histories]
             for index, line in enumerate(line for line in lines if line and None not in line):
-                style = {"color": colour, "alpha": 0.6, "label": None if index else side}
+                style = {"color": colour, "alpha": 0.6, "label": None if index else split}
                 drawing.axes.plot(range(1, len(line) + 1), line, ".-", lw=1, ms=2, **style)
         drawing.axes.set(xlabel="epoch", ylabel="loss")
         drawing.axes.xaxis.get_major_locator().set_params(integer=True)

@@ -14,19 +14,21 @@ from ..plots import ANOMALOUS, GREY, NORMAL, canvas, label_log_axis
 
 ORDER = 10
 CURVE_POINTS = 1000
+LIMITS = (-0.02, 1.02)
 
 
 def sections(run: Run) -> list[Section]:
+    """Return the main results. Without a test set, the histogram shows the validation scores."""
     parts: list[str | Table | Picture] = [counts_sentence(run)]
     parts += [headline_table(run, scope) for scope in scopes_of(run)]
     parts += [f"{key.capitalize()}: {note}" for key, note in run.metrics["notes"].items()]
     table = judged(run.scores)
     if table.label.nunique() == 2:
         parts += _curves(run, table)
-    side = "test" if len(run.scores) else "validation"
-    shown = run.scored(run.config["score"], side).dropna(subset="score")
+    split = "test" if len(run.scores) else "validation"
+    shown = run.scored(run.config["score"], split).dropna(subset="score")
     if len(shown):
-        parts.append(_distributions(shown, side))
+        parts.append(_distributions(shown, split))
     return [Section("Results", parts)]
 
 
@@ -44,25 +46,22 @@ def _curves(run: Run, table: pd.DataFrame) -> list[Picture]:
             axes.plot(points[across], points[up], label="detector")
             axes.plot([0, 1], chance, "--", color=GREY, label="chance")
             if pooled[up] is not None:
-                axes.plot(
-                    pooled[across], pooled[up], "o", color=ANOMALOUS, label="at the thresholds"
-                )
-            axes.set(
-                xlabel=across.replace("_", " "), ylabel=up, xlim=(-0.02, 1.02), ylim=(-0.02, 1.02)
-            )
+                operating_point = pooled[across], pooled[up]
+                axes.plot(*operating_point, "o", color=ANOMALOUS, label="at the thresholds")
+            axes.set(xlabel=across.replace("_", " "), ylabel=up, xlim=LIMITS, ylim=LIMITS)
             axes.legend(loc="best")
         pictures.append(drawing.picture)
     return pictures
 
 
-def _distributions(table: pd.DataFrame, side: str) -> Picture:
+def _distributions(table: pd.DataFrame, split: str) -> Picture:
     thresholds = table.groupby("fold").threshold.first().dropna()
     thresholds = thresholds[np.isfinite(thresholds)]
     low, high = np.percentile(table.score, [0.5, 99.5])
     low, high = min([low, *thresholds]), max([high, *thresholds])
     is_log = low > 0 and high > 30 * low
     edges = (np.geomspace if is_log else np.linspace)(low, high if high > low else low + 1, 41)
-    caption = f"Scores of the {side} windows. The outer bars include the most extreme 1%."
+    caption = f"Scores of the {split} windows. The outer bars include the most extreme 1%."
     with canvas(caption) as drawing:
         axes = drawing.axes
         classes = ((0, "normal", NORMAL), (1, "anomalous", ANOMALOUS), (-1, "unlabelled", GREY))

@@ -1,4 +1,4 @@
-"""Figures for each subject, each kind of window and each fold."""
+"""Metrics for each subject, each kind of window and each fold."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ COUNTS = ("windows", "anomalous", "flagged", "unscored")
 
 
 def sections(run: Run) -> list[Section]:
+    """Return the metrics by subject, kind and fold, or nothing if the run has no test set."""
     if not len(run.scores):
         return []
     subjects = run.metrics["per_subject"]

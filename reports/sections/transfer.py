@@ -20,6 +20,7 @@ COMPARISONS = ("decision_average", "feature_average", "naive", "tonic_reference"
 
 
 def sections(run: Run) -> list[Section]:
+    """Return the transfer section, or nothing if the run picked no segments of test stimuli."""
     if not any(name.startswith(PICKED) for name in run.windows):
         return []
     tested = run.windows[(run.windows.side == "test") & run.windows.score.notna()]
@@ -40,14 +41,14 @@ def sections(run: Run) -> list[Section]:
 
 
 def accuracies(windows: pd.DataFrame) -> pd.DataFrame:
-    """Mean accuracy over subjects, with a row for each signal and a column for each approach."""
+    """Compute mean accuracy over subjects, with a row per signal and a column per approach."""
     pain = _columns(windows, PAIN)
     correct = (pain > 0.5).eq(windows.label == 1, axis=0).astype(float).where(pain.notna())
     return correct.groupby(windows.subject).mean().mean().unstack(sort=False)
 
 
 def _columns(windows: pd.DataFrame, prefix: str) -> pd.DataFrame:
-    """The columns under `prefix`, named by signal and approach."""
+    """Select the columns that start with `prefix`, and index them by signal and approach."""
     names = [name for name in windows if name.startswith(prefix)]
     pairs = [tuple(name.removeprefix(prefix).rsplit("/", 1)) for name in names]
     return windows[names].set_axis(pd.MultiIndex.from_tuples(pairs), axis=1)

@@ -1,4 +1,4 @@
-"""The other scores that a detector gave in the same pass, as a table and as curves."""
+"""Score variants, the other scores that a detector gave in the same pass, as a table and curves."""
 
 from __future__ import annotations
 
@@ -13,9 +13,11 @@ from ..plots import GREY, canvas
 
 ORDER = 20
 SHOWN = ("auroc", "average_precision", "f1", "accuracy")
+CURVES = {"pooled": "pooled", "subject_mean": "mean over subjects", "validation": "validation"}
 
 
 def sections(run: Run) -> list[Section]:
+    """Return the section on score variants, if the run has any and labelled test scores."""
     if not run.variants or run.metrics["pooled"]["accuracy"] is None:
         return []
     advice = (
@@ -26,6 +28,7 @@ def sections(run: Run) -> list[Section]:
 
 
 def variants_table(run: Run) -> Table:
+    """Tabulate each score variant's test metrics and validation AUROC, beside chance."""
     entries = {name + mark(run): item for name, item in run.metrics["variants"].items()}
     entries |= {title: run.metrics["chance"][key] for key, title in CHANCE.items()}
     rows = [
@@ -46,19 +49,19 @@ def variants_table(run: Run) -> Table:
 
 
 def _lacking(run: Run) -> dict[str, int]:
-    """Scored windows that a variant has no score for, as when a fold has too few references."""
+    """Count the scored windows that each variant lacks, as when a fold has too few references."""
     scored = run.scored(run.config["score"]).score.notna()
     counts = {name: int((scored & run.scored(name).score.isna()).sum()) for name in run.variants}
     return {name: count for name, count in counts.items() if count}
 
 
 def _curves(run: Run) -> list[Picture]:
-    """A curve for each family of variants with names such as k=1, k=2, ..."""
+    """Plot AUROC for each family of variants with names such as k=1, k=2, ..."""
     families: dict[str, list[tuple[float, ...]]] = {}
     lacking = _lacking(run)  # on fewer windows, a point would not be comparable
     for name, item in run.metrics["variants"].items():
         if name not in lacking and (found := re.fullmatch(r"(.+)=(\d+(?:\.\d+)?)", name)):
-            values = [item[scope]["auroc"] for scope in ("pooled", "subject_mean", "validation")]
+            values = [item[scope]["auroc"] for scope in CURVES]
             point = (float(found[2]), *(float("nan") if v is None else v for v in values))
             families.setdefault(found[1], []).append(point)
     pictures = []
@@ -67,9 +70,7 @@ def _curves(run: Run) -> list[Picture]:
             continue
         across, *lines = zip(*sorted(points), strict=True)
         with canvas(f"AUROC against {family}.") as drawing:
-            for line, name in zip(
-                lines, ("pooled", "mean over subjects", "validation"), strict=True
-            ):
+            for line, name in zip(lines, CURVES.values(), strict=True):
                 if not all(map(math.isnan, line)):
                     drawing.axes.plot(across, line, ".-", label=name)
             if 0 < 1000 * across[0] <= across[-1]:
