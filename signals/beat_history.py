@@ -144,9 +144,8 @@ class BeatHistory:
         self.segments.add(segments[is_typical][-TEMPLATE_BEATS:])
         if _update_due(self.segments.count, self.learnt_at):
             learning = self.reference == "running" or self.learnt_at < TEMPLATE_BEATS
-            updatable = learning | np.isnan(
-                self.template
-            )  # a PPG may begin after the ECG's is fixed
+            # A PPG may begin after the ECG's template is fixed.
+            updatable = learning | np.isnan(self.template)
             if updatable.any():
                 self.template = np.where(updatable, self.segments.median(), self.template)
             self.learnt_at = self.segments.count

@@ -72,9 +72,8 @@ def _segments(
         for index in range(first, last if complete else first):
             complete &= not np.isnan(values[index])
             flat &= values[index] == values[first]
-        if (
-            not complete or flat
-        ):  # a flat line's filtered form is ringing, which must not be scaled up
+        # A flat line's filtered form is ringing, which must not be scaled up.
+        if not complete or flat:
             segments[row] = if_flat if complete else np.nan
             continue
         origin, stride, count = starts[row] + centred_start, step, CENTRED_LENGTH

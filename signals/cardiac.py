@@ -29,7 +29,7 @@ def ecg_measures(leads: np.ndarray, rate_hz: float) -> Measures:
 
     Each result is a number, or an array with a row for each lead. Fewer than two beats give none.
     """
-    leads = _resample_and_filter(leads, rate_hz, 0.5, 40.0)
+    leads = _preprocess(leads, rate_hz, 0.5, 40.0)
     sharp = leads - ndimage.uniform_filter1d(leads, _samples(0.1), axis=1)
     # No beat is flat in every lead at once.
     guide = leads[0] if len(leads) == 1 else _magnitude(sharp)
@@ -58,7 +58,7 @@ def ecg_measures(leads: np.ndarray, rate_hz: float) -> Measures:
 
 def ppg_measures(values: np.ndarray, rate_hz: float) -> Measures:
     """Compute rhythm and pulse-shape measures of a PPG, (time,). Fewer than two beats give none."""
-    pulse = _resample_and_filter(values[None], rate_hz, 0.5, 8.0)
+    pulse = _preprocess(values[None], rate_hz, 0.5, 8.0)
     peaks = _peaks(pulse[0], "ppg", margin_s=0.2)
     if len(peaks) < 2:
         return {}
@@ -146,9 +146,7 @@ def _ventricular(median: np.ndarray, onset: int, offset: int, interval_s: float)
     }
 
 
-def _resample_and_filter(
-    values: np.ndarray, rate_hz: float, low_hz: float, high_hz: float
-) -> np.ndarray:
+def _preprocess(values: np.ndarray, rate_hz: float, low_hz: float, high_hz: float) -> np.ndarray:
     ratio = Fraction(RATE_HZ / rate_hz).limit_denominator(1000)
     values = values - np.median(values, axis=1, keepdims=True)
     values = signal.resample_poly(values, *ratio.as_integer_ratio(), axis=1, padtype="line")

@@ -104,11 +104,9 @@ def _amplitudes(windows: np.ndarray) -> Columns:
 def _beat_features(ecg: np.ndarray, beats: EcgWaves, rate_hz: float) -> dict[str, float]:
     intervals_s, heights = np.diff(beats.r_peaks) / rate_hz, ecg[beats.r_peaks]
     durations_s = (beats.t_peaks - beats.p_peaks) / rate_hz
-    has_waves = np.isfinite(durations_s)
-    rises = np.full(len(has_waves), np.nan)
-    rises[has_waves] = (
-        ecg[beats.t_peaks[has_waves].astype(int)] - ecg[beats.p_peaks[has_waves].astype(int)]
-    )
+    found = np.isfinite(durations_s)
+    rises = np.full(len(found), np.nan)
+    rises[found] = ecg[beats.t_peaks[found].astype(int)] - ecg[beats.p_peaks[found].astype(int)]
     return {
         "NumRPeaks": len(beats.r_peaks),
         "MIBIs": statistics.mean(intervals_s),  # the thesis defines this and MeanRR alike
@@ -118,8 +116,8 @@ def _beat_features(ecg: np.ndarray, beats: EcgWaves, rate_hz: float) -> dict[str
         "RMSSD": statistics.rmssd(intervals_s),
         "RyStD": statistics.deviation(heights),
         "RyRange": statistics.spread(heights),
-        "PTxStD": statistics.deviation(durations_s[has_waves]),
+        "PTxStD": statistics.deviation(durations_s[found]),
         "PTxRMSSD": statistics.rmssd(durations_s),
-        "PTyStD": statistics.deviation(rises[has_waves]),
+        "PTyStD": statistics.deviation(rises[found]),
         "PTyRMSSD": statistics.rmssd(rises),
     }
