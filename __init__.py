@@ -6,9 +6,11 @@ The names in `__all__` are the public API. They load on first use, since torch t
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
+    "api": ("make_datamodule", "make_detector", "run_study"),
+    "estimator": ("Estimator",),
     "monitoring.monitor": ("load", "Monitor", "Stream", "Detection"),
     "monitoring.events": ("Event",),
     "monitoring.explain": ("Explainer",),
@@ -16,6 +18,9 @@ _HOMES = {
     "models.trainable": ("TrainableDetector", "reconstruction_scores"),
     "data.batch": ("Batch",),
     "data.layout": ("Layout",),
+    "data.views.base": ("View", "Block", "Piece"),
+    "data.views.raw": ("RawView",),
+    "data.datasets.source": ("Source",),
     "data.recording": ("Recording", "Channel", "Interval"),
     "data.formats": ("read_recording",),
     "evaluation.events": ("continuous_figures",),

@@ -11,3 +11,7 @@ class DataError(PhysioadError):
 
 class ConfigError(PhysioadError):
     """A setting is wrong, so no file and no fold could succeed."""
+
+
+class ArrayError(DataError, ValueError):
+    """An array cannot be used as it is given. It is a ValueError, as in scikit-learn."""

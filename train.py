@@ -10,28 +10,35 @@ from physioad.console import messages, show_messages
 from physioad.errors import PhysioadError
 from physioad.experiments.config import Config
 from physioad.experiments.launching import launch_jobs
+from physioad.files import write_text
 
 
-def train(config: Config, path: Path, in_sweep: bool = False) -> None:
-    """One job: a whole run, or the one fold that `fold` names."""
+def train(config: Config, path: Path, in_sweep: bool = False, show: bool = True) -> None:
+    """Run one job: every fold, or the one that `fold` names. `show` prints the results."""
     from physioad.experiments.run import check_claim
     from physioad.experiments.tracking import sweep_identity, track_summary
     from physioad.experiments.workers import workers_starting
 
-    show_messages()
+    if show:
+        show_messages()
     check_claim(path, config)
     sweep_identity()
 
-    with workers_starting(config["jobs"] if config["fold"] is None else 1):
-        from physioad.experiments.study import run_study
+    with workers_starting(
+        config["jobs"] if config["fold"] is None else 1, "physioad.experiments.study"
+    ):
+        from physioad.experiments.study import run_folds
         from physioad.reports.run_report import present, render_report
 
-    if (result := run_study(config, path)) is None:
+    if (result := run_folds(config, path)) is None:
         return
     if result.is_finished:
-        present(result, table=not in_sweep)
+        if show:
+            present(result, table=not in_sweep)
+        else:
+            write_text(path / "report.html", render_report(result))
         track_summary(config, result, partial(render_report, result))
-    else:
+    elif show:
         messages.print(f"{path}: {len(result.records)} of {len(result.folds)} folds have ended.")
     if failed := [name for name, record in result.records.items() if record["error"]]:
         raise PhysioadError(
@@ -41,6 +48,7 @@ def train(config: Config, path: Path, in_sweep: bool = False) -> None:
 
 
 def compare_sweep(folder: Path) -> None:
+    """Write the report that compares the runs of a sweep."""
     from physioad.evaluate import report
 
     report([folder], None)

@@ -9,7 +9,6 @@ from dtaidistance import dtw
 from long_heart import LOOP_S, RATE_HZ, heart_loop, untrained_cascade
 from measure import Ratio
 
-from physioad.monitoring.monitor import Monitor
 from physioad.signals.cascade_qrs import match_beats
 
 
@@ -36,16 +35,16 @@ def plain_script(samples: np.ndarray, network: torch.nn.Module) -> tuple[np.ndar
 
 def run(quick: bool) -> list[Ratio]:
     loops = 2 if quick else 8 * 3600 // LOOP_S
-    (loop, odd_s), checkpoint = heart_loop(), untrained_cascade()
-    samples, monitor = np.tile(loop, (loops, 1)), Monitor(checkpoint)
+    (loop, odd_s), monitor = heart_loop(), untrained_cascade()
+    samples = np.tile(loop, (loops, 1))
     odd_s = (odd_s + LOOP_S * np.arange(loops)[:, None]).ravel()
     monitor.score(loop[: 30 * RATE_HZ], rate_hz=RATE_HZ)
-    plain_script(loop[: 30 * RATE_HZ], checkpoint.detector.network)
+    plain_script(loop[: 30 * RATE_HZ], monitor.detector.network)
 
     started = time.perf_counter()
     table = monitor.score(samples, rate_hz=RATE_HZ).scores
     ours_s = time.perf_counter() - started
-    beats_s, suspicious = plain_script(samples, checkpoint.detector.network)
+    beats_s, suspicious = plain_script(samples, monitor.detector.network)
     plain_s = time.perf_counter() - started - ours_s
 
     ours = table.start_s.to_numpy()

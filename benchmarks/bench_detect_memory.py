@@ -17,7 +17,7 @@ def peaks_kib(folder: Path, loop_counts: list[int]) -> list[int]:
     from physioad.detect import main
     from physioad.models.checkpoint import save_checkpoint
 
-    save_checkpoint(untrained_cascade(), folder / "model.ckpt")
+    save_checkpoint(untrained_cascade().detector, folder / "model.ckpt")
     loop, peaks = (heart_loop()[0] * 1000).astype("<i2"), []
     for count in loop_counts:
         with (folder / "long.dat").open("wb") as file:

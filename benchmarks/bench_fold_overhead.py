@@ -10,7 +10,7 @@ from measure import Ratio, seconds
 
 from physioad.experiments.config import make_config
 from physioad.experiments.plan import make_plan
-from physioad.experiments.study import run_study
+from physioad.experiments.study import run_folds
 from physioad.models.isolation_forest import IsolationForestDetector
 from physioad.reports.run_report import render_report
 
@@ -41,7 +41,7 @@ def run(quick: bool) -> list[Ratio]:
         make_plan(config).check()  # windows and features are computed once, whatever the folds
 
         def study() -> None:
-            finished = run_study(config, Path(folder) / "run")
+            finished = run_folds(config, Path(folder) / "run")
             assert len(finished.records) == subjects and not finished.metrics["failed_folds"]
             render_report(finished)
 

@@ -19,8 +19,8 @@ from measure import Ratio, seconds
 
 from physioad.data.datasets.tusz import ELECTRODES
 from physioad.experiments.config import make_config
-from physioad.experiments.plan import load_study
-from physioad.experiments.study import run_study
+from physioad.experiments.plan import load_windows
+from physioad.experiments.study import run_folds
 
 FILE_RATE_HZ = 200  # that of the windows: resampling would add a fixed cost to each, and minutes
 WINDOW_S, WINDOW_SAMPLES = 60, 12_000
@@ -87,8 +87,8 @@ def cost(recording: Path, windows: int, patients: int, batch_size: int) -> Cost:
     places = [f"data.root='{folder / 'edf'}'", f"data.cache='{folder / 'cache'}'"]
     config = make_config([*SETTINGS, *places, f"model.batch_size={batch_size}"])
     runs = []
-    preparing = timed(lambda: (load_study(config), leave_memory(folder / "cache")))
-    training = timed(lambda: runs.append(run_study(config, folder / "run")))
+    preparing = timed(lambda: (load_windows(config), leave_memory(folder / "cache")))
+    training = timed(lambda: runs.append(run_folds(config, folder / "run")))
     study, scores = runs[0].study, runs[0].scores
     assert (study["windows"], study["layout"]["length"]) == (patients * windows, WINDOW_SAMPLES)
     # The patients are copies of each other, so their scores must agree, however large the study.

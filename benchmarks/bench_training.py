@@ -10,12 +10,14 @@ import numpy as np
 import torch
 from measure import Ratio, seconds
 
-from physioad.data.batch import Batch
-from physioad.data.serving import make_batch
+from physioad import make_datamodule, make_detector
+from physioad.data.loaders import make_batch
 from physioad.experiments.config import make_config
-from physioad.experiments.fitting import Fitting, fit_detector, needs_for
+from physioad.experiments.distributed import Ranks
 from physioad.experiments.plan import make_plan
 from physioad.experiments.run import Run
+from physioad.experiments.trainer import fit
+from physioad.models.callbacks import ResumeCheckpoint
 
 TRAIN = [sys.executable, str(Path(__file__).parents[1] / "train.py")]
 
@@ -23,21 +25,19 @@ TRAIN = [sys.executable, str(Path(__file__).parents[1] / "train.py")]
 def throughput(model: str, epochs: int, quick: bool) -> Ratio:
     """Whole epochs in turn, so that both meet the same load. Ours also logs and checkpoints."""
     shape = ["view.seconds=10", "view.rate_hz=100", "data.trial_s=10", "data.subjects=2"]
-    whole = ["protocol=full", "protocol.validation_share=0", "data.contamination=natural"]
-    plan = make_plan(
-        make_config([f"model={model}", *shape, *whole, f"data.trials={8 if quick else 256}"])
-    )
-    data, detector = plan.data(plan.folds[0]), plan.detector()
-    needs = needs_for(detector, plan.settings)
-    detector.normaliser.fit(batch.signal for batch in data.whole(data.training))
-    tensors = detector.normalised(make_batch(data.windows.read(data.training), needs))
+    no_test = ["protocol=full", "protocol.validation_share=0", "data.contamination=natural"]
+    overrides = [f"model={model}", *shape, *no_test, f"data.trials={8 if quick else 256}"]
+    data = make_datamodule(*overrides)
+    detector = make_detector(model, data)
+    options = detector.batch_options(data.settings)
+    batch = make_batch(data.windows.read(data.training), options)
+    detector.normaliser.fit([batch.signal])
+    tensors = detector.normalised(batch)
     optimiser = detector.train().optimiser(detector.parameters())
 
     def bare_epoch() -> None:
-        for rows in torch.randperm(len(data.training)).split(needs.batch_size):
-            loss = detector.loss(
-                Batch._make(item if item is None else item[rows] for item in tensors)
-            )
+        for rows in torch.randperm(len(data.training)).split(options.batch_size):
+            loss = detector.loss(tensors.select(rows))
             optimiser.zero_grad()
             (sum(loss.values()) if isinstance(loss, dict) else loss).backward()
             if detector.gradient_clip:
@@ -52,8 +52,9 @@ def throughput(model: str, epochs: int, quick: bool) -> Ratio:
         marks.append((start, time.perf_counter()))
 
     with tempfile.TemporaryDirectory() as folder:
-        fitting = Fitting({"max_epochs": epochs + 1}, folder=Path(folder), on_epoch=between_epochs)
-        fit_detector(plan.detector(), data, fitting)
+        config = make_config([f"trainer.max_epochs={epochs + 1}"])
+        resume = ResumeCheckpoint(Path(folder), {})
+        fit(make_detector(model, data), data, config, Ranks(), resume, between_epochs)
     starts, ends = np.transpose(marks)
     ours_s, bare_s = starts[1:] - ends[:-1], (ends - starts)[1:]
     detail = (

@@ -3,8 +3,10 @@
 import numpy as np
 
 from physioad.data.views.beats import BeatsView
-from physioad.models.checkpoint import Checkpoint
-from physioad.models.registry import build_detector
+from physioad.models.cascade import Cascade
+from physioad.models.deployment import Deployment
+from physioad.models.factory import build_detector
+from physioad.monitoring.monitor import Monitor
 
 RATE_HZ, LOOP_S = 125, 360
 ODD_BEATS = (100, 300)  # in each loop; they have a large inverted T wave and a weak pulse
@@ -30,9 +32,10 @@ def heart_loop() -> tuple[np.ndarray, np.ndarray]:
     return samples, beats_s[list(ODD_BEATS)]
 
 
-def untrained_cascade() -> Checkpoint:
+def untrained_cascade() -> Monitor:
     """The defaults of `model=cascade view=beats`. Every beat that is passed on is flagged."""
-    view, model = BeatsView(ecg="II", ppg="PLETH"), {"_target_": "physioad.models.cascade.Cascade"}
+    view, model = BeatsView(ecg="II", ppg="PLETH"), {"_target_": Cascade}
     detector = build_detector(model, view.layout()).eval()
+    detector.deployment = Deployment(view.settings(), threshold=1.0)
     detector.memory["typical_error"] = 1.0
-    return Checkpoint(detector, model, view, threshold=1.0)
+    return Monitor(detector, view)

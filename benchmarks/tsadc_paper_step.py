@@ -13,7 +13,7 @@ from physioad.data.batch import Batch
 from physioad.data.layout import Layout
 from physioad.data.masking import draw_masks
 from physioad.experiments.config import make_config
-from physioad.models.registry import build_detector
+from physioad.models.factory import build_detector
 
 CHANNEL_COUNTS = {"icbeb": 12, "dodh": 16, "tusz": 19}
 

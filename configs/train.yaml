@@ -7,6 +7,7 @@ defaults:
   - threshold: percentile
   - trainer: auto
   - logger: csv
+  - callbacks: none
   - model@cleaning.judge: null
   - experiment: null
   - override hydra/job_logging: none

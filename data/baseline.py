@@ -1,6 +1,7 @@
-"""The personal baseline: a subject's values relative to the start of their kept time."""
+"""The personal baseline: a subject's values relative to the start of their kept time.
 
-from __future__ import annotations
+Training (`Windows`), scoring a recording (`Scanner`) and describing an event all take it from here.
+"""
 
 import warnings
 from typing import NamedTuple
@@ -17,11 +18,17 @@ class Baseline(NamedTuple):
     scale: np.ndarray
 
     def apply(self, values: np.ndarray) -> np.ndarray:
+        """Return `values` minus the centre and over the scale, as float32."""
         return ((values - self.centre) / self.scale).astype(np.float32)
 
 
 def measure_baseline(values: np.ndarray, scaled: bool) -> Baseline:
-    """From baseline signals (windows, channels, time) or features (windows, features)."""
+    """Measure the baseline that a detector's input is made relative to.
+
+    Args:
+        values: The baseline's signals (windows, channels, time) or features (windows, features).
+        scaled: Take the standard deviation as the scale. Otherwise the scale is 1.
+    """
     axes = (0, 2) if values.ndim == 3 else (0,)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a feature that no window has stays NaN
@@ -31,11 +38,24 @@ def measure_baseline(values: np.ndarray, scaled: bool) -> Baseline:
     return Baseline(np.asarray(centre), np.where(usable, deviation, 1.0))
 
 
+def measure_robust_baseline(values: np.ndarray, overlapping: list[bool]) -> Baseline:
+    """Measure the median and a robust SD of (windows, measures), to describe an event against.
+
+    Overlapping windows share most of their samples, which shrinks the robust SD, so a measure
+    that is marked `overlapping` gets at least its plain SD. Beats do not overlap, and their
+    baseline may hold ectopic ones.
+    """
+    centre = np.median(values, axis=0)
+    spread = 1.4826 * np.median(np.abs(values - centre), axis=0)
+    spread = np.where((spread == 0) | overlapping, np.maximum(spread, values.std(axis=0)), spread)
+    return Baseline(centre, np.maximum(spread, 1e-3 * np.abs(centre) + 1e-12))
+
+
 def defines_baseline(kept_s: np.ndarray, length_s: np.ndarray, baseline_s: float) -> np.ndarray:
-    """Windows wholly inside the baseline. `kept_s` is the subject's kept time before each."""
+    """Mark the windows that lie inside the baseline. `kept_s` is the kept time before each."""
     return kept_s + length_s <= baseline_s + 10 * TOLERANCE_S
 
 
 def touches_baseline(kept_s: np.ndarray, baseline_s: float) -> np.ndarray:
-    """Windows that share time with the baseline, and so are not tested."""
+    """Mark the windows that share time with the baseline, and so are not tested."""
     return kept_s < baseline_s - 10 * TOLERANCE_S

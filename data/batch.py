@@ -1,6 +1,4 @@
-"""What a detector receives."""
-
-from __future__ import annotations
+"""The batch of windows that a detector receives."""
 
 from typing import NamedTuple
 
@@ -8,9 +6,24 @@ from torch import Tensor
 
 
 class Batch(NamedTuple):
-    signal: Tensor  # (batch, channels, time), float32, finite
-    seed: Tensor  # (batch,) int64, a function of the window; seeds every draw at scoring time
-    context: Tensor  # (batch, len(layout.context)), from the view
-    features: Tensor | None = None  # (batch, features) of the detector's feature set; may hold NaN
-    mask: Tensor | None = None  # like signal; True where observed. None without `data.masking`
-    label: Tensor | None = None  # (batch,) 0 or 1; only in training, and only if `uses_labels`
+    """Some windows, as tensors whose first axis counts the windows.
+
+    Attributes:
+        signal: (batch, channels, time), float32. Finite wherever a detector's methods see it.
+        seed: (batch,) int64, a checksum of each window. It seeds every draw at scoring time.
+        context: (batch, len(layout.context)), numbers that the view gives beside each window.
+        features: (batch, features) of the detector's feature set, if it has one. May hold NaN.
+        mask: Shaped like `signal`, True where observed. None without a masking strategy.
+        label: (batch,) 0 or 1. Given only in fitting, and only if the detector `uses_labels`.
+    """
+
+    signal: Tensor
+    seed: Tensor
+    context: Tensor
+    features: Tensor | None = None
+    mask: Tensor | None = None
+    label: Tensor | None = None
+
+    def select(self, rows: Tensor | slice) -> "Batch":
+        """Return the windows that a slice, a boolean mask or a tensor of positions picks."""
+        return Batch._make(None if item is None else item[rows] for item in self)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import math
 import shutil
-import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, is_dataclass, replace
@@ -22,6 +21,8 @@ from joblib import Parallel, cpu_count, delayed
 from ..console import progress
 from ..errors import DataError
 from ..files import atomic, cache_folder, digest, write_json, write_parquet, writing
+from ..fingerprints import code_fingerprint
+from ..targets import target_name
 from .datasets.source import Source
 from .features import compute_features, feature_set
 from .layout import Layout
@@ -32,9 +33,12 @@ from .windows import StoredArray, Windows
 Result = TypeVar("Result")
 WORTH_WORKERS_S = 15.0  # below this, starting processes costs more than it saves
 FEATURE_CHUNK_BYTES = 4 << 20
+CUTTING_CODE = ("physioad.data", "physioad.signals")  # `_code` covers these
 
 
-class Study(NamedTuple):
+class WindowedData(NamedTuple):
+    """A data set cut into windows, with what the cutting had to report."""
+
     windows: Windows
     view: View  # bound
     problems: dict[str, str]  # recordings that were skipped, with the reason
@@ -42,12 +46,12 @@ class Study(NamedTuple):
     warnings: list[str]
 
 
-def cached_study(
+def cached_windows(
     sources: Sequence[Source], view: View, folder: str | Path | None = None, strict: bool = False
-) -> Study:
+) -> WindowedData:
     """Cut all recordings, or open the result of having done so with the same files and settings."""
     absolute = replace(view, baseline_s=0.0, baseline_scale=False)  # applied when reading
-    key = digest([_code(), absolute.settings(), [_describe(source) for source in sources]])
+    key = digest([_code(), absolute.settings(), _describe([type(view), *sources])])
     entry = cache_folder(folder) / "windows" / key
     with writing(entry):
         entry.parent.mkdir(parents=True, exist_ok=True)
@@ -67,8 +71,8 @@ def cached_study(
     return study
 
 
-def _open(entry: Path, view: View) -> Study | None:
-    """None if the entry is absent, unfinished or damaged."""
+def _open(entry: Path, view: View) -> WindowedData | None:
+    """Open a cache entry, or return None if it is absent, unfinished or damaged."""
     try:
         facts = json.loads((entry / "study.json").read_text(encoding="utf-8"))
         table = pd.read_parquet(entry / "table.parquet")
@@ -79,14 +83,14 @@ def _open(entry: Path, view: View) -> Study | None:
     layout = view.layout()
     signals = StoredArray(entry / "signals.bin", (len(table), layout.channel_count, layout.length))
     context = StoredArray(entry / "context.bin", (len(table), len(layout.context)))
-    if not (_is_whole(signals) and _is_whole(context)):
+    if not (_is_complete(signals) and _is_complete(context)):
         return None
-    windows = Windows(table, layout, signals, context, entry)
+    windows = Windows(table, layout, signals, context, partial(_cached_features, entry))
     windows = windows.with_baseline(view.baseline_s, view.baseline_scale)
-    return Study(windows, view, facts["problems"], facts["tallies"], facts["warnings"])
+    return WindowedData(windows, view, facts["problems"], facts["tallies"], facts["warnings"])
 
 
-def _is_whole(array: StoredArray) -> bool:
+def _is_complete(array: StoredArray) -> bool:
     return array.path.is_file() and array.path.stat().st_size == 4 * math.prod(array.shape)
 
 
@@ -131,15 +135,15 @@ def _fill(entry: Path, sources: Sequence[Source], view: View, strict: bool) -> N
     write_json(entry / "study.json", facts)
 
 
-def cached_features(windows: Windows, name: str) -> StoredArray:
-    assert windows.folder is not None
+def _cached_features(entry: Path, windows: Windows, name: str) -> StoredArray:
+    key = digest([name, code_fingerprint(name.split("+"), CUTTING_CODE)])
     layout = windows.layout
     shape = (len(windows), len(feature_set(name).names(layout)))
-    stored = StoredArray(windows.folder / f"features-{name}.bin", shape)
+    stored = StoredArray(entry / f"features-{key}.bin", shape)
     size = min(256, max(1, FEATURE_CHUNK_BYTES // (4 * layout.channel_count * layout.length)))
     chunks = np.array_split(np.arange(len(windows)), math.ceil(len(windows) / size))
     with writing(stored.path), FileLock(stored.path.with_suffix(".lock")):
-        if not _is_whole(stored):
+        if not _is_complete(stored):
             jobs = [partial(_features, name, windows.signals, rows, layout) for rows in chunks]
             with atomic(stored.path) as scratch, scratch.open("wb") as file:
                 for values in _run(jobs, "Features"):
@@ -154,7 +158,7 @@ def _features(
 
 
 def _run(jobs: Sequence[Callable[[], Result]], description: str) -> Iterator[Result]:
-    """Results in order. Worker processes take over once the rest looks slow enough."""
+    """Yield the results in order. Worker processes take over once the rest looks slow enough."""
     with progress(description, len(jobs)) as advance:
         spent_s, done = 0.0, 0
         while done < len(jobs):
@@ -175,14 +179,14 @@ def _run(jobs: Sequence[Callable[[], Result]], description: str) -> Iterator[Res
 
 
 def _describe(value: Any) -> Any:
-    """Plain data that changes whenever a source's files, reader or arguments do."""
+    """Return plain data that changes whenever a source's files, reader or arguments do."""
     if isinstance(value, Source):
         files = [_stamp(file) for path in value.files for file in _files(path)]
         return [value.name, value.subject, value.split, files, _describe(value.read)]
     if isinstance(value, partial):
         return _describe([value.func, value.args, value.keywords])
     if callable(value):
-        return [value.__module__, value.__qualname__, _own_code(value.__module__)]
+        return [target_name(value), code_fingerprint([target_name(value)], CUTTING_CODE)]
     if is_dataclass(value) and not isinstance(value, type):
         return _describe(asdict(value))
     if isinstance(value, dict):
@@ -208,15 +212,8 @@ def _stamp(path: Path) -> list[Any]:
 
 
 @cache
-def _own_code(module: str) -> str:
-    """A fingerprint of the file that defines a reader, which may be a user's own."""
-    file = getattr(sys.modules.get(module), "__file__", None)
-    return digest(Path(file).read_text(encoding="utf-8")) if file else ""
-
-
-@cache
 def _code() -> str:
-    """A fingerprint of the code that makes windows: editing a filter must not leave stale ones."""
+    """Fingerprint the package's code that makes windows, so that an edited filter takes effect."""
     package = Path(__file__).parents[1]
     files = sorted(file for name in ("data", "signals") for file in (package / name).rglob("*.py"))
     libraries = [version(name) for name in ("neurokit2", "scipy")]

@@ -1,13 +1,14 @@
-"""The one LightningDataModule: it serves a fold, with contamination and masking applied."""
+"""The LightningDataModule: one fold of a study, with contamination and masking applied."""
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 from lightning.pytorch import LightningDataModule
 from torch.utils.data import DataLoader
@@ -15,11 +16,12 @@ from torch.utils.data import DataLoader
 from ..errors import ConfigError, DataError
 from .batch import Batch
 from .contamination import commonest_kinds, contaminate
+from .loaders import BatchOptions, BatchOrder, BatchReader, ordered_loader
 from .masking import STRATEGIES
 from .protocols import Fold
 from .recording import UNLABELLED
-from .serving import BatchOrder, BatchReader, Needs
-from .windows import Windows
+from .views.base import View
+from .windows import ROW_COLUMNS, Windows
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class DataSettings:
 
 
 def tested_rows(windows: Windows, rows: np.ndarray, settings: DataSettings) -> np.ndarray:
-    """The test side of a fold. It is the same at every contamination, unscorable rows included."""
+    """Return those of a fold's test rows that are tested. Unscorable ones stay, to be counted."""
     return _of_kinds(windows, rows[windows.testable[rows]], settings.test_kinds)
 
 
@@ -65,19 +67,37 @@ def _of_kinds(windows: Windows, rows: np.ndarray, patterns: Sequence[str] | None
 
 
 class WindowDataModule(LightningDataModule):
-    """`training`, `validation` and `test` are positions in `windows`.
+    """The training, validation and test windows of one fold. `make_datamodule` builds it.
 
-    `held_out` is the validation side before contamination is applied. Thresholds that use labels
-    are fitted on it, since at a contamination of 0 `validation` holds no anomaly.
+    The loaders give the batch size, features, masks and labels of the Trainer's detector.
+
+    Attributes:
+        layout: The channels, rate in Hz and length of the windows.
+        training, validation, test: Positions in `windows`.
+        held_out: The validation rows before contamination is applied. Thresholds that use labels
+            are fitted on them, since at a contamination of 0 `validation` holds no anomaly.
+        cleaner: Called when fitting starts, to drop training windows (`cleaning.share`).
+        evaluator: Fits the threshold and computes the test figures. Without one, as for an
+            ensemble's member, nothing is flagged. `experiments` supplies both.
+        overrides: The arguments of `make_datamodule`, which `make_detector` applies too.
     """
 
+    cleaner: Callable[[WindowDataModule], None] | None = None
+    evaluator: Any = None
+    overrides: Sequence[str] = ()
+
     def __init__(
-        self, windows: Windows, fold: Fold, settings: DataSettings | None = None, seed: int = 0
+        self,
+        windows: Windows,
+        fold: Fold,
+        settings: DataSettings | None = None,
+        seed: int = 0,
+        view: View | None = None,
     ) -> None:
         super().__init__()
-        self.windows, self.seed = windows, seed
+        self.windows, self.layout, self.seed, self.view = windows, windows.layout, seed, view
         self.settings = settings = settings or DataSettings()
-        self.needs = Needs(masking=settings.masking, mask_share=settings.mask_share)
+        self.label_users: list[str] = []  # "cleaning", once a supervised judge has run
         self.warnings: list[str] = []
         training, self.held_out = (
             _of_kinds(windows, rows[windows.column("scorable")[rows]], settings.train_kinds)
@@ -87,7 +107,7 @@ class WindowDataModule(LightningDataModule):
         if settings.anomaly_kinds is not None:
             anomalous = training[windows.column("label")[training] == 1]
             kinds = commonest_kinds(windows.column("kind")[anomalous], settings.anomaly_kinds)
-        self.training = self._contaminated(training, kinds, "training")
+        self.training = self.uncleaned = self._contaminated(training, kinds, "training")
         self.validation = self._contaminated(self.held_out, kinds, "validation")
         self.test = tested_rows(windows, fold.test, settings)
         if not len(self.training):
@@ -117,38 +137,67 @@ class WindowDataModule(LightningDataModule):
             )
         return rows[mixture.keep]
 
-    def serving(self, needs: Needs) -> WindowDataModule:
-        """The same fold as one detector needs it."""
-        served = copy.copy(self)
-        served.needs = needs
-        if needs.labels:
-            labels = self.windows.column("label")
-            served.training = self.training[labels[self.training] != UNLABELLED]
-            served.validation = self.validation[labels[self.validation] != UNLABELLED]
-            if len(set(labels[served.training])) < 2:
-                raise DataError(
-                    "This detector learns from labels, and its training windows hold one class. "
-                    "Label the data, and set data.contamination to natural or above 0."
-                )
-        return served
+    @property
+    def test_windows(self) -> pd.DataFrame:
+        """A row for each test window, in the order of `Trainer.predict`.
+
+        The columns are `subject`, `recording`, `start_s`, `end_s`, `label` and `kind`.
+        """
+        return self.windows.table.iloc[self.test][ROW_COLUMNS].reset_index(drop=True)
+
+    def sides(self) -> dict[str, np.ndarray]:
+        """Return the rows of each side, with no row on two of them."""
+        fitted = {"training": self.training, "validation": self.validation}
+        return fitted | {
+            "held_out": np.setdiff1d(self.held_out, self.validation),
+            "test": self.test,
+        }
+
+    def fitting_rows(self, options: BatchOptions) -> tuple[np.ndarray, np.ndarray]:
+        """Return the training and validation rows: for a supervised detector, the labelled ones."""
+        if not options.labels:
+            return self.training, self.validation
+        labels = self.windows.column("label")
+        if not {0, 1} <= set(labels[self.training]):
+            raise DataError(
+                "This detector learns from labels, and its training windows hold one class. "
+                "Label the data, and set data.contamination to natural or above 0."
+            )
+        labelled = np.flatnonzero(labels != UNLABELLED)
+        return np.intersect1d(self.training, labelled), np.intersect1d(self.validation, labelled)
+
+    def setup(self, stage: str) -> None:
+        if stage == "fit" and self.cleaner is not None:
+            self.cleaner(self)
 
     def train_dataloader(self) -> DataLoader[Batch]:
-        return self._loader(self.training, self.seed)
+        return self._sharded_loader(self.fitting_rows(self._options())[0], self.seed)
 
     def val_dataloader(self) -> DataLoader[Batch]:
-        return self._loader(self.validation, None)
+        return self._sharded_loader(self.fitting_rows(self._options())[1], None)
 
-    def whole(self, rows: np.ndarray) -> DataLoader[Batch]:
-        """Each of these windows once and in order, on whichever rank asks."""
-        order = BatchOrder(rows, self.needs.batch_size)
-        return DataLoader(BatchReader(self.windows, self.needs), batch_size=None, sampler=order)
+    def test_dataloader(self) -> DataLoader[Batch]:
+        """Return every test window, in order and with no label, on each rank."""
+        if not len(self.test):
+            raise ConfigError("This fold has no test windows. Use a protocol other than full.")
+        return ordered_loader(self.windows, self.test, replace(self._options(), labels=False))
 
-    def _loader(self, rows: np.ndarray, seed: int | None) -> DataLoader[Batch]:
+    def predict_dataloader(self) -> DataLoader[Batch]:
+        return self.test_dataloader()
+
+    def _options(self) -> BatchOptions:
+        detector: Any = self.trainer and self.trainer.lightning_module
+        if hasattr(detector, "batch_options"):
+            return detector.batch_options(self.settings)
+        size = self.settings.batch_size or BatchOptions.batch_size
+        return BatchOptions(size, None, self.settings.masking, self.settings.mask_share)
+
+    def _sharded_loader(self, rows: np.ndarray, seed: int | None) -> DataLoader[Batch]:
         ranks = (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
         return DataLoader(
-            BatchReader(self.windows, self.needs),
+            BatchReader(self.windows, options := self._options()),
             batch_size=None,
-            sampler=BatchOrder(rows, self.needs.batch_size, seed, *ranks),
+            sampler=BatchOrder(rows, options.batch_size, seed, *ranks),
             num_workers=self.settings.num_workers,
             persistent_workers=self.settings.num_workers > 0,
             pin_memory=torch.cuda.is_available(),

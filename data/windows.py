@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -47,7 +47,9 @@ class Arrays(NamedTuple):
 
 @dataclass(frozen=True)
 class Windows:
-    """Rows are addressed by position, and each subject's rows are in time order.
+    """All windows of a study: a table with a row for each, and their signals and context.
+
+    Rows are addressed by position, and each subject's rows are in time order.
 
     Beside ROW_COLUMNS, `table` has `split`, `seed`, `scorable`, and `kept_s`: how much of the
     subject's kept time comes before the window.
@@ -57,7 +59,8 @@ class Windows:
     layout: Layout
     signals: np.ndarray | StoredArray
     context: np.ndarray | StoredArray
-    folder: Path | None = None  # the cache entry, where features are stored too
+    # Computes a feature set into the cache. Without it, features are kept in memory.
+    cache_features: Callable[[Windows, str], StoredArray] | None = None
     baseline_s: float = 0.0
     baseline_scale: bool = False
     _features: dict[str, np.ndarray | StoredArray] = field(default_factory=dict, init=False)
@@ -72,7 +75,7 @@ class Windows:
         subjects: Sequence[str] | np.ndarray | str = "subject",
         context: np.ndarray | None = None,
     ) -> Windows:
-        """Finite windows that follow each other in time."""
+        """Wrap finite (windows, channels, time) that follow each other in time."""
         signals = np.ascontiguousarray(signals, np.float32)
         edges_s = np.arange(len(signals) + 1) * layout.length / layout.rate_hz
         table = pd.DataFrame(
@@ -96,6 +99,7 @@ class Windows:
         return len(self.table)
 
     def column(self, name: str) -> np.ndarray:
+        """Return a column of `table` as an array, without the cost of pandas."""
         return self._columns[name]
 
     @cached_property
@@ -103,7 +107,10 @@ class Windows:
         return {name: self.table[name].to_numpy() for name in self.table}
 
     def with_baseline(self, baseline_s: float, scaled: bool = False) -> Windows:
-        """Values relative to each subject's first seconds. Without those, nothing is scorable."""
+        """Return windows that are read relative to each subject's first `baseline_s` seconds.
+
+        A subject with no scorable window in that time becomes unscorable.
+        """
         if not baseline_s:
             return self
         windows = replace(self, baseline_s=baseline_s, baseline_scale=scaled)
@@ -113,6 +120,7 @@ class Windows:
 
     @cached_property
     def testable(self) -> np.ndarray:
+        """Whether each window lies after the personal baseline."""
         return ~touches_baseline(self.column("kept_s"), self.baseline_s)
 
     @cached_property
@@ -124,18 +132,17 @@ class Windows:
         return {subject: rows[members] for subject, members in groups.items()}
 
     def features(self, name: str) -> np.ndarray | StoredArray:
-        """A feature set's values for all windows, computed on first use."""
+        """Return a feature set's (windows, features), computing it on first use."""
         if name not in self._features:
-            if self.folder is None:
+            if self.cache_features is None:
                 signals = self.signals[np.arange(len(self))]
                 self._features[name] = compute_features(name, signals, self.layout)
             else:
-                from .cache import cached_features
-
-                self._features[name] = cached_features(self, name)
+                self._features[name] = self.cache_features(self, name)
         return self._features[name]
 
     def read(self, rows: np.ndarray, features: str | None = None) -> Arrays:
+        """Load these rows into memory, with the named feature set if there is one."""
         return Arrays(
             self._relative(rows, None),
             self.column("seed")[rows],
@@ -149,7 +156,7 @@ class Windows:
         if not self.baseline_s:
             return values
         subjects = self.column("subject")[rows]
-        for subject in set(subjects):
+        for subject in self._baseline_rows.keys() & set(subjects):
             if (subject, features) not in self._baselines:
                 own = source[self._baseline_rows[subject]]
                 self._baselines[subject, features] = measure_baseline(own, self.baseline_scale)

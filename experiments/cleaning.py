@@ -5,79 +5,76 @@ thesis does so with the matrix profile, which never matches a window with itself
 the judge cannot score goes first. Validation and test windows are never dropped.
 """
 
-from __future__ import annotations
-
 import copy
+from collections.abc import Mapping
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
 from ..data.datamodule import WindowDataModule
 from ..errors import ConfigError, DataError
 from ..files import digest, safe_name
-from ..models.base import Detector
-from ..models.registry import build_detector
+from ..fingerprints import code_fingerprint
+from ..models.factory import build_detector
+from ..models.fitting import fit_part, part_arguments
 from ..models.scoring import score_windows
-from .config import Config
-from .fitting import Fitting, fit_detector, needs_for
+from ..targets import named_code
 
 # A subject is judged alike in every fold that trains on them, so once is enough for a process.
 _subject_scores: dict[str, np.ndarray] = {}
 
 
-def clean(
-    fold: WindowDataModule, config: Config, fitting: Fitting
-) -> tuple[WindowDataModule, bool]:
-    """The fold without `cleaning.share` of its training windows, and whether labels were used."""
-    share = config["cleaning"]["share"]
-    if not (isinstance(share, int | float) and 0 <= share < 1):
+def clean(options: Mapping[str, Any], data: WindowDataModule) -> None:
+    """Drop `cleaning.share` of the training windows, as the DataModule is set up for a fit."""
+    if not (isinstance(share := options["share"], int | float) and 0 <= share < 1):
         raise ConfigError(f"cleaning.share must be at least 0 and below 1, not {share!r}.")
     if not share:
-        return fold, False
-    judge, cleaned = _judge(fold, config), copy.copy(fold)
-    if not config["cleaning"]["per_subject"]:
-        scores = _scores(judge, fold, fitting.inside("judge"))
-        cleaned.training = _lowest(fold.training, scores, share)
-        return cleaned, judge.uses_labels
-    subjects, kept = fold.windows.column("subject")[fold.training], []
-    cleaned.warnings = list(fold.warnings)
+        return
+    trainer: Any = data.trainer
+    if trainer is None:  # set up by hand; the Trainer will do so again
+        return
+    judge = options.get("judge") or trainer.lightning_module.constructor_settings
+    data.training = data.uncleaned
+    data.label_users = ["cleaning"] * build_detector(judge, data.layout).uses_labels
+    if not options["per_subject"]:
+        data.training = _lowest(data.training, _scores(judge, data, "judge"), share)
+        return
+    code = code_fingerprint(named_code(judge), ignore=["physioad"])
+    shared = [
+        str(judge),
+        code,
+        data.seed,
+        data.view and data.view.settings(),
+        asdict(data.settings),
+    ]
+    shared += [asdict(data.layout), part_arguments(trainer)]
+    subjects, kept = data.windows.column("subject")[data.training], []
     for subject in sorted(set(subjects)):
-        own = copy.copy(fold)
-        own.training, own.validation = fold.training[subjects == subject], fold.validation[:0]
-        key = _fingerprint(own, config, fitting)
+        own = copy.copy(data)
+        own.training, own.validation = data.training[subjects == subject], data.validation[:0]
+        # A window's seed is a checksum of its samples.
+        key = digest(
+            [shared, *(data.windows.column(n)[own.training] for n in ("seed", "label"))], 32
+        )
         try:
             if key not in _subject_scores:
-                place = fitting.inside(f"judge-{safe_name(subject)}")
-                _subject_scores[key] = _scores(_judge(fold, config), own, place)
+                _subject_scores[key] = _scores(judge, own, f"judge-{safe_name(subject)}")
             kept.append(_lowest(own.training, _subject_scores[key], share))
         except DataError as error:
-            cleaned.warnings.append(f"The training windows of {subject} were not cleaned. {error}")
+            data.warnings.append(f"The training windows of {subject} were not cleaned. {error}")
             kept.append(own.training)
-    cleaned.training = np.sort(np.concatenate(kept))
-    return cleaned, judge.uses_labels
+    data.training = np.sort(np.concatenate(kept))
 
 
-def _judge_settings(config: Config) -> Config:
-    return config["cleaning"].get("judge") or config["model"]
-
-
-def _judge(fold: WindowDataModule, config: Config) -> Detector:
-    return build_detector(_judge_settings(config), fold.windows.layout, config["seed"])
-
-
-def _scores(judge: Detector, fold: WindowDataModule, fitting: Fitting) -> np.ndarray:
-    fit_detector(judge, fold, fitting)
-    needs = needs_for(judge, fold.settings)
-    return score_windows(judge, fold.windows, fold.training, needs).score.to_numpy()
+def _scores(settings: Mapping[str, Any], data: WindowDataModule, name: str) -> np.ndarray:
+    """Fit a judge on the training windows, and return its score for each."""
+    trainer: Any = data.trainer
+    fit_part(trainer, judge := build_detector(settings, data.layout, data.seed), data, name)
+    judge, options = judge.to(trainer.strategy.root_device), judge.batch_options(data.settings)
+    return score_windows(judge, data.windows, data.training, options).score.to_numpy()
 
 
 def _lowest(rows: np.ndarray, scores: np.ndarray, share: float) -> np.ndarray:
     count = len(rows) - int(share * len(rows) + 1e-9)
     return np.sort(rows[np.argsort(scores, kind="stable")[:count]])
-
-
-def _fingerprint(fold: WindowDataModule, config: Config, fitting: Fitting) -> str:
-    """Everything that a judge's scores depend on. A window's seed is a checksum of its samples."""
-    windows = [fold.windows.column(name)[fold.training] for name in ("seed", "label")]
-    settings = [_judge_settings(config), config["seed"], config["view"], asdict(fold.settings)]
-    return digest([windows, asdict(fold.windows.layout), settings, dict(fitting.trainer)], 32)

@@ -1,4 +1,4 @@
-"""The resolved config as plain data, and what of it makes a run the run that it is."""
+"""Composing the config as plain data, and telling which of its keys decide a run's results."""
 
 from __future__ import annotations
 
@@ -8,25 +8,35 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import yaml
 from hydra import compose, initialize_config_module
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
 from omegaconf import DictConfig, OmegaConf
 
 from .. import __version__
 from ..files import digest
+from ..fingerprints import code_fingerprint
+from ..targets import CONFIGS, builtin_feature_sets, named_code
 
 Config = dict[str, Any]
 GROUPS = ("experiment", "method", "data", "view", "model", "protocol", "threshold")
 # These say where and how a run is computed, not what, so a run may be resumed with others.
-CIRCUMSTANCES = (
+RUNTIME_KEYS = (
     *("output", "fold", "jobs", "logger", "provenance", "names"),
     *("data.cache", "data.num_workers", "data.download", "data.strict", "data.usual"),
     *("trainer.accelerator", "trainer.devices", "trainer.num_nodes"),
+    *("trainer.logger", "trainer.profiler", "trainer.enable_progress_bar"),
 )
 LIBRARIES = ("torch", "lightning", "numpy", "scipy", "scikit-learn", "neurokit2", "pandas")
 
+for _name, _row in yaml.safe_load((CONFIGS / "pain_methods.yaml").read_text("utf-8")).items():
+    _row["defaults"] = [{"override /model": _row.pop("model")}]
+    ConfigStore.instance().store(_name, _row, group="method", package="_global_")
+
 
 def resolve(composed: DictConfig, choices: Mapping[str, Any]) -> Config:
-    """Plain data, with `names` holding the choice made in each group."""
+    """Return the config as plain data, with `names` holding the choice made in each group."""
     config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
     config["names"] = {group: choices.get(group) for group in GROUPS}
     if config["data"]["root"] is not None:
@@ -37,16 +47,39 @@ def resolve(composed: DictConfig, choices: Mapping[str, Any]) -> Config:
 
 
 def make_config(overrides: Sequence[str] = ()) -> Config:
-    """The config that `train.py` would make of these arguments."""
-    with initialize_config_module("physioad.configs", version_base="1.3"):
-        composed = compose("train", list(overrides), return_hydra_config=True)
+    """Return the config that `train.py` would make of these arguments, `--config-dir=` included."""
+    flag = "--config-dir="
+    folders = [
+        Path(item.removeprefix(flag)).resolve() for item in overrides if item.startswith(flag)
+    ]
+    words = [item for item in overrides if not item.startswith(flag)]
+    words += [f"hydra.searchpath={[f'file://{folder}' for folder in folders]}"] * bool(folders)
+    callers = GlobalHydra.instance().hydra  # the caller may be a Hydra app too
+    GlobalHydra.instance().clear()
+    try:
+        with initialize_config_module("physioad.configs", version_base="1.3"):
+            composed = compose("train", words, return_hydra_config=True)
+    finally:
+        GlobalHydra.instance().hydra = callers
     choices = dict(composed.hydra.runtime.choices)
     return resolve(
         OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"]), choices
     )
 
 
+def merged(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> Config:
+    """Return nested settings with changes applied. Another `_target_` replaces all beside it."""
+    result = dict(settings)
+    for key, new in changes.items():
+        old = result.get(key)
+        is_nested = isinstance(old, Mapping) and isinstance(new, Mapping)
+        is_same = is_nested and new.get("_target_") in (None, old.get("_target_"))  # type: ignore[union-attr]
+        result[key] = merged(old, new) if is_same else new  # type: ignore[arg-type]
+    return result
+
+
 def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each setting of a nested config with its dotted key."""
     for key, value in config.items():
         if isinstance(value, Mapping):
             yield from flatten(value, f"{prefix}{key}.")
@@ -55,20 +88,37 @@ def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def identity(config: Config) -> dict[str, Any]:
-    """The settings that decide a run's results, by dotted key. 10 and 10.0 are one value."""
+    """Return the settings that decide a run's results, by dotted key. 10 and 10.0 are one value."""
     return {
         key: int(value) if isinstance(value, float) and value.is_integer() else value
         for key, value in flatten(config)
-        if value is not None and not f"{key}.".startswith(tuple(f"{c}." for c in CIRCUMSTANCES))
+        if value is not None and not f"{key}.".startswith(tuple(f"{c}." for c in RUNTIME_KEYS))
     }
 
 
+def study_code(config: Mapping[str, Any]) -> dict[str, str]:
+    """Return the fingerprint of the code that computes this config's results, by module.
+
+    The code that reads recordings is left out, since a run keeps a checksum of the windows.
+    """
+    groups = ("view", "model", "protocol", "threshold", "cleaning", "callbacks")
+    names = [
+        f"physioad.data.features.{name}" if name in builtin_feature_sets() else name
+        for name in named_code([config.get(group) for group in groups])
+    ]
+    ignore = ["lightning", "physioad.data.formats", "physioad.data.datasets"]
+    core = ["physioad.experiments.fold", "physioad.models.trainable"]
+    return code_fingerprint([*names, *core], ignore) | {"physioad release": __version__}
+
+
 def default_name(config: Config) -> str:
+    """Return the folder name that this config gets every time."""
     names = config["names"]
     return f"{names['experiment'] or names['data']}-{names['model']}-{digest(identity(config), 8)}"
 
 
 def provenance() -> dict[str, Any]:
+    """Return the versions of the libraries, and the commit if this is a clone."""
     versions = {"physioad": __version__} | {name: version(name) for name in LIBRARIES}
     return {"versions": versions, "commit": _commit()}
 

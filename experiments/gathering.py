@@ -22,7 +22,7 @@ from .run import FORMAT_VERSION, Run
 
 
 def gather(run: Run) -> bool:
-    """Whether the run is finished: it is once every fold has ended, whichever job ran it."""
+    """Write scores.parquet and metrics.json if every fold has ended, and return whether so."""
     if run.is_finished and (run.path / "scores.parquet").is_file():
         return True
     with writing(run.path), FileLock(run.path / ".lock"):
@@ -64,13 +64,13 @@ def _metrics(run: Run, scores: pd.DataFrame) -> dict[str, Any]:
 
 
 def _validation(run: Run, variant: str | None) -> dict[str, Any]:
-    """The mean over folds of the figures on validation windows: what to choose settings by."""
+    """Return the mean over folds of the validation figures, which settings are chosen by."""
     by_fold = figures_by(run.scored(variant, "validation"), "fold")
     return mean_figures(list(by_fold.values()), FIGURES)
 
 
 def _notes(records: dict[str, dict[str, Any]]) -> dict[str, str]:
-    """The first fold's notes, said to be that fold's where another fold's differ."""
+    """Return the first fold's notes, with its name where another fold's differ."""
     name, first = next(iter(records.items()), ("", {"notes": {}}))
     return {
         key: note
@@ -81,7 +81,7 @@ def _notes(records: dict[str, dict[str, Any]]) -> dict[str, str]:
 
 
 def _warnings(records: dict[str, dict[str, Any]]) -> list[str]:
-    """Each distinct warning once, with the folds that gave it."""
+    """Return each distinct warning once, with the folds that gave it."""
     folds: dict[str, list[str]] = {}
     for name, record in records.items():
         for warning in [*record["warnings"], *record["threshold_warnings"]]:

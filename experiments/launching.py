@@ -21,7 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 from ..errors import ConfigError, PhysioadError
 from ..files import digest
 from ..targets import CONFIGS
-from .config import CIRCUMSTANCES, Config, default_name, flatten, make_config, resolve
+from .config import RUNTIME_KEYS, Config, default_name, flatten, make_config, merged, resolve
 
 Job = Callable[[Config, Path, bool], None]
 RUNS = Path("runs")
@@ -67,13 +67,34 @@ def launch_jobs(arguments: list[str], job: Job, after_sweep: Callable[[Path], No
         raise failures[0]
 
 
+def compose_config(
+    overrides: Sequence[str], model: str | type | None = None, settings: Config | None = None
+) -> Config:
+    """Return the config for a call from Python, with short errors.
+
+    Args:
+        overrides: Arguments of `train.py`.
+        model: A choice of `model=` or a detector's class, in place of the config's own.
+        settings: Merged into the detector's settings.
+    """
+    words = list(overrides)
+    if not all(isinstance(word, str) for word in words):
+        raise ConfigError('Give each override as a separate text, such as "model=robust".')
+    words += [f"model={model}"] if isinstance(model, str) else []
+    with short_errors(words):
+        config = make_config(words)
+    if isinstance(model, type):
+        config["model"], config["names"]["model"] = {"_target_": model}, model.__name__
+    return config | {"model": merged(config["model"], settings or {})}
+
+
 def _sweep_folder(overrides: Sequence[str]) -> Path:
-    """`output` if it is given, and otherwise a name that the same sweep gets again."""
+    """Return `output` if it is given, and otherwise a name that the same sweep gets again."""
     given = dict(item.split("=", 1) for item in overrides)
     for key in ("output", "hydra.sweep.dir"):
         if given.get(key, "null") != "null":
             return Path(given[key].strip("'\"")).expanduser()
-    passing = (*CIRCUMSTANCES, "hydra")
+    passing = (*RUNTIME_KEYS, "hydra")
     kept = {
         key: value
         for key, value in given.items()
@@ -107,25 +128,28 @@ def short_errors(overrides: Sequence[str]) -> Iterator[None]:
 
 
 def unknown_key(key: str, known: Sequence[str]) -> str:
+    """Return the message for a key that the config lacks."""
     # A key given without its group, such as `contamination`, is closest to `data.contamination`.
     same_end = [item for item in known if item.endswith("." + key.rpartition(".")[2])]
     hint = f" Did you mean {same_end[0]}?" if same_end else nearest(key, known)
-    plus = key.startswith(("model.", "trainer."))
+    plus = key.startswith(("model.", "trainer.", "callbacks.", "logger."))
     more = f"\nA setting that the YAML file leaves out takes a plus: +{key}=..." * plus
     return f"There is no key {key}.{hint or ' --help lists the keys.'}{more}"
 
 
 def nearest(word: str, known: Sequence[str]) -> str:
+    """Return a sentence that suggests the closest known word, or ""."""
     close = difflib.get_close_matches(word, known, n=1, cutoff=0.5)
     return f" Did you mean {close[0]}?" if close else ""
 
 
 def group_names() -> list[str]:
-    return sorted(item.name for item in CONFIGS.iterdir() if any(item.glob("*.yaml")))
+    """Return the names of the config groups."""
+    return ["method", *sorted(item.name for item in CONFIGS.iterdir() if any(item.glob("*.yaml")))]
 
 
 def _keys(overrides: Sequence[str]) -> list[str]:
-    """The valid keys under the groups that the user chose; of several choices, the first."""
+    """Return the valid keys under the groups that the user chose; of several choices, the first."""
     groups = group_names()
     chosen = [item.split(",")[0] for item in overrides if item.partition("=")[0] in groups]
     try:

@@ -1,34 +1,37 @@
 """From a config to windows and folds, with every mistake found before anything is written."""
 
-from __future__ import annotations
-
+import logging
 from dataclasses import asdict, dataclass, fields
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data.cache import Study, cached_study
+from ..data.cache import WindowedData, cached_windows
 from ..data.datamodule import DataSettings, WindowDataModule, tested_rows
 from ..data.protocols import Fold
 from ..data.views.base import View
 from ..errors import ConfigError, DataError
-from ..evaluation.thresholds.base import Threshold
 from ..files import digest
 from ..models.base import Detector
-from ..models.registry import build_detector
+from ..models.factory import build_detector
 from ..targets import build
-from .config import Config
-from .fitting import needs_for
+from .cleaning import clean
+from .config import Config, study_code
+from .evaluator import Evaluator
 
+log = logging.getLogger(__name__)
 SHARED_KEYS = tuple(item.name for item in fields(DataSettings))
 
 
 def data_settings(config: Config) -> DataSettings:
+    """Return the keys under `data` that every data set shares."""
     return DataSettings(**{key: config["data"][key] for key in SHARED_KEYS})
 
 
-def load_study(config: Config, view: View | None = None) -> Study:
+def load_windows(config: Config, view: View | None = None) -> WindowedData:
+    """Cut the config's data set with its view or with `view`, or open it from the cache."""
     data, view = config["data"], view or build(config["view"], "view")
     if 0 < view.baseline_s < view.shortest_s:
         raise ConfigError(
@@ -39,11 +42,11 @@ def load_study(config: Config, view: View | None = None) -> Study:
     sources = build({key: value for key, value in data.items() if key not in others}, "data")
     if not sources:
         raise DataError(f"No recording was found in {data['root']}.")
-    return cached_study(sources, view, data["cache"], data["strict"])
+    return cached_windows(sources, view, data["cache"], data["strict"])
 
 
-def describe(study: Study, folds: list[str], deploys: bool) -> dict[str, Any]:
-    """The content of study.json."""
+def describe(study: WindowedData, folds: list[str], deploys: bool) -> dict[str, Any]:
+    """Return the content of study.json."""
     table = study.windows.table
     return {
         "folds": folds,
@@ -60,66 +63,76 @@ def describe(study: Study, folds: list[str], deploys: bool) -> dict[str, Any]:
     }
 
 
+def configured_detector(config: Config, data: WindowDataModule) -> Detector:
+    """Return a new detector of the config's `model`, for the windows and seed of `data`."""
+    detector = build_detector(config["model"], data.layout, data.seed)
+    detector.deployment.facts["model"] = config["names"]["model"]
+    return detector
+
+
 @dataclass(frozen=True)
 class Plan:
-    config: Config
-    study: Study
-    folds: list[Fold]
-    settings: DataSettings
-    threshold: Threshold
+    """A study that is ready to run: its config, its windows and its folds."""
 
-    def detector(self) -> Detector:
-        return build_detector(self.config["model"], self.study.windows.layout, self.config["seed"])
+    config: Config
+    study: WindowedData
+    folds: list[Fold]
+
+    @cached_property
+    def code(self) -> dict[str, str]:
+        """The fingerprint of the code that computes a fold."""
+        return study_code(self.config)
 
     def data(self, fold: Fold) -> WindowDataModule:
-        """The fold's DataModule. Raises DataError if the threshold could not be fitted on it."""
-        data = WindowDataModule(self.study.windows, fold, self.settings, self.config["seed"])
-        if self.threshold.uses_labels:
-            labels = self.study.windows.column("label")
-            rows = {"training": data.training, "held_out": data.held_out}
-            sides = calibration_sides(self.threshold, bool(len(data.held_out)))
-            if not {0, 1} <= {label for side in sides for label in labels[rows.get(side, [])]}:
-                raise DataError(
-                    f"threshold={self.config['names']['threshold']} needs normal and anomalous "
-                    f"windows on the {self.threshold.fit_on} side, which lacks one of them. Raise "
-                    "protocol.validation_share, or use threshold=percentile."
-                )
+        """Return the fold's DataModule, or raise DataError if no threshold can be fitted on it."""
+        config, study = self.config, self.study
+        data = WindowDataModule(
+            study.windows, fold, data_settings(config), config["seed"], study.view
+        )
+        data.cleaner, data.evaluator = partial(clean, config["cleaning"]), Evaluator(config)
+        data.evaluator.check(data)
         return data
 
+    def fold(self, choice: int | str) -> Fold:
+        """Return the fold at this position, counted from 0, or of this name."""
+        names = [fold.name for fold in self.folds]
+        if isinstance(choice, int | np.integer) and 0 <= choice < len(names):
+            return self.folds[choice]
+        if str(choice) in names:
+            return self.folds[names.index(str(choice))]
+        raise ConfigError(
+            f"fold={choice} does not exist. Give a number from 0 to {len(names) - 1}, "
+            f"or a name such as {names[0]}."
+        )
+
     def check(self) -> None:
-        """Raise the first fold's error if no fold at all can run."""
+        """Raise the first fold's error if no fold at all can run, and compute the features."""
+        windows, settings = self.study.windows, data_settings(self.config)
         tests = np.concatenate([fold.test for fold in self.folds])
-        if len(tests) and not len(tested_rows(self.study.windows, tests, self.settings)):
+        if len(tests) and not len(tested_rows(windows, tests, settings)):
             raise ConfigError("view.baseline_s and data.test_kinds leave no window to test.")
-        detector, failures = self.detector(), []
-        needs = needs_for(detector, self.settings)
+        detector = build_detector(self.config["model"], windows.layout)
+        options, failures = detector.batch_options(settings), []
+        if settings.masking is not None and not detector.uses_masks:
+            log.warning("data.masking has no effect on model=%s.", self.config["names"]["model"])
         for fold in self.folds:
             try:
-                self.data(fold).serving(needs)
+                self.data(fold).fitting_rows(options)
             except DataError as error:
                 failures.append(error)
                 continue
-            if needs.features is not None:
-                self.study.windows.features(needs.features)
+            if options.features is not None:
+                windows.features(options.features)
             return
         raise failures[0]
 
 
-def make_plan(config: Config) -> Plan:
+def make_plan(config: Config, study: WindowedData | None = None) -> Plan:
+    """Check the config, and split its data set, or else the windows of `study`, into folds."""
     if not (isinstance(config["seed"], int) and 0 <= config["seed"] < 2**32):
         raise ConfigError(f"seed must be a whole number from 0 to 2^32, not {config['seed']!r}.")
-    settings, threshold = data_settings(config), build(config["threshold"], "threshold")
-    study = load_study(config)
+    data_settings(config), Evaluator(config)  # their mistakes show before any file is read
+    study = study or load_windows(config)
     # A protocol is never shown the labels.
     table = study.windows.table.drop(columns=["label", "kind"])
-    return Plan(config, study, build(config["protocol"], "protocol", table), settings, threshold)
-
-
-def calibration_sides(threshold: Threshold, has_validation: bool) -> tuple[str, ...]:
-    """The values of `side` that a threshold is fitted on."""
-    validation = ("validation", "held_out") if threshold.uses_labels else ("validation",)
-    if not threshold.needs_scores:
-        return ()
-    if threshold.fit_on == "training" or not has_validation:
-        return ("training",)
-    return validation if threshold.fit_on == "validation" else ("training", *validation)
+    return Plan(config, study, build(config["protocol"], "protocol", table))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +18,7 @@ from filelock import FileLock
 from ..data.windows import VARIANT
 from ..errors import ConfigError, DataError
 from ..files import plain, write_json, write_text, writing
+from ..fingerprints import edited_modules
 from .config import Config, identity, provenance
 
 FORMAT_VERSION = 1
@@ -26,13 +27,19 @@ Content = TypeVar("Content")
 
 @dataclass(frozen=True)
 class Run:
-    """A run on disk. Each property reads its file once."""
+    """A run's folder, as `run_study` returns it. Each property reads its file once.
+
+    Attributes:
+        path: The folder.
+        scores: `scores.parquet`, with a row for each test window.
+        metrics: `metrics.json`, with the pooled, per-fold and per-subject figures.
+    """
 
     path: Path
     chosen_folds: tuple[str, ...] = ()  # none means all
 
     def only(self, *folds: str) -> Run:
-        """A fresh reading of these folds, or of all."""
+        """Return the run read anew, limited to these folds if any are given."""
         return Run(self.path, folds)
 
     @property
@@ -93,25 +100,27 @@ class Run:
         return self.path / "folds" / name
 
     def checkpoint_path(self, name: str) -> Path:
+        """Return the `model.ckpt` of the fold of this name. `folds` lists the names."""
         is_full = self.study["deploys"]
         return (self.path if is_full else self.fold_folder(name)) / "model.ckpt"
 
     def record(self, name: str) -> dict[str, Any] | None:
-        """Read anew each time, since another job may be at work. It is a fold's last file."""
+        """Return a fold's fold.json, or None until it has ended. Another job may be at work."""
         try:
             return json.loads((self.fold_folder(name) / "fold.json").read_text(encoding="utf-8"))
         except (FileNotFoundError, ValueError):
             return None
 
     def fold_windows(self, name: str) -> pd.DataFrame:
+        """Return the scores of one fold, on every side that was scored."""
         return _read(self.fold_folder(name) / "windows.parquet", pd.read_parquet)
 
     def examples(self, name: str) -> dict[str, np.ndarray]:
-        """Arrays for the windows that the fold's record lists under `examples`."""
+        """Return the arrays of the windows that the fold's record lists under `examples`."""
         return _read(self.fold_folder(name) / "examples.npz", lambda path: dict(np.load(path)))
 
     def scored(self, variant: str | None = None, side: str = "test") -> pd.DataFrame:
-        """A table like scores.parquet for one variant, with each fold's threshold for it applied.
+        """Return a table like scores.parquet for one variant, under each fold's threshold for it.
 
         None is the detector's main score. The side `validation` includes the held-out anomalies.
         """
@@ -152,8 +161,8 @@ def claim(path: Path, config: Config, study: dict[str, Any]) -> Run:
     run = Run(path)
     if run.study["fingerprint"] != study["fingerprint"]:
         raise ConfigError(
-            f"{path} was made from other data: the recordings or their labels have changed.\n"
-            "Give another output=, or delete that run."
+            f"{path} was made from other data: the recordings, their labels or the code that reads "
+            "them have changed.\nGive another output=, or delete that run."
         )
     return run
 
@@ -182,16 +191,28 @@ def check_claim(path: Path, config: Config) -> None:
         )
 
 
+def check_code(run: Run, code: Mapping[str, str]) -> None:
+    """Refuse a run that has a finished fold from other code than that of this fingerprint."""
+    for path in run.path.glob("folds/*/fold.json"):
+        if edited := edited_modules((run.record(path.parent.name) or {}).get("code", {}), code):
+            raise ConfigError(
+                f"The code of {edited} has changed since {run.path} was computed.\n"
+                "Give another output=, or delete that run."
+            )
+
+
 def withdraw(run: Run) -> None:
-    """Give the folder up if no work is stored in it, so that it accepts the mended command."""
-    if not any(item.is_file() for item in run.path.glob("folds/**/[!.]*")):
+    """Empty a run that holds no results, so that its folder accepts the mended command."""
+    if not any(
+        item.is_file() for item in run.path.glob("folds/**/*") if item.suffix in (".ckpt", ".json")
+    ):
         for name in ("study.json", "config.yaml"):
             (run.path / name).unlink(missing_ok=True)
         shutil.rmtree(run.path / "folds", ignore_errors=True)
 
 
 def find_runs(path: Path) -> list[Run]:
-    """The run at `path`, or else the runs in the folders below it."""
+    """Return the run at `path`, or else the runs in the folders below it."""
     if (path / "config.yaml").is_file():
         return [Run(path)]
     folders = sorted(path.iterdir()) if path.is_dir() else []

@@ -18,19 +18,18 @@ from ..data.protocols import Fold
 from ..errors import ConfigError, PhysioadError
 from ..files import WriteError, write_text, writing
 from .config import Config
-from .fitting import Fitting
+from .distributed import Ranks, launch
 from .fold import run_fold, write_failure
 from .gathering import gather
 from .plan import Plan, describe, make_plan
-from .run import Run, check_claim, claim, withdraw
-from .team import Team, launch
+from .run import Run, check_claim, check_code, claim, withdraw
 from .tracking import track_fold
 from .workers import pool
 
 log = logging.getLogger(__name__)
 
 
-def run_study(config: Config, path: Path) -> Run | None:
+def run_folds(config: Config, path: Path) -> Run | None:
     """Run the folds that are still to do, and gather the run once none is left.
 
     Under an outside launcher, every rank but the first gets None.
@@ -42,37 +41,38 @@ def run_study(config: Config, path: Path) -> Run | None:
     return Run(path)
 
 
-def _work(config: Config, path: Path, team: Team) -> None:
+def _work(config: Config, path: Path, ranks: Ranks) -> None:
     jobs = config["jobs"]
-    if not isinstance(jobs, int) or jobs == 0 or (jobs != 1 and team.size > 1):
+    if not isinstance(jobs, int) or jobs == 0 or (jobs != 1 and ranks.world_size > 1):
         raise ConfigError("jobs must be a whole number other than 0, and 1 with several devices.")
     plan = make_plan(config)
-    chosen = _chosen(plan)
+    check_code(Run(path), plan.code)
+    chosen = plan.folds if config["fold"] is None else [plan.fold(config["fold"])]
     plan.check()
     deploys = not any(len(fold.test) for fold in plan.folds)
     study = describe(plan.study, [fold.name for fold in plan.folds], deploys)
-    run = team.lead(lambda: claim(path, config, study))
+    run = ranks.broadcast(lambda: claim(path, config, study))
     _announce(plan, run)
     try:
-        _run_folds(plan, chosen, run, team)
+        _share_folds(plan, chosen, run, ranks)
     except ConfigError:
-        if team.is_leader:
+        if ranks.is_global_zero:
             withdraw(run)
         raise
 
 
-def _run_folds(plan: Plan, chosen: list[Fold], run: Run, team: Team) -> None:
+def _share_folds(plan: Plan, chosen: list[Fold], run: Run, ranks: Ranks) -> None:
     jobs = plan.config["jobs"]
-    left = team.lead(lambda: [fold for fold in chosen if not _is_done(run, fold)])
+    left = ranks.broadcast(lambda: [fold for fold in chosen if not _is_done(run, fold)])
     if len(left) < len(chosen):
         log.info("%d of %d folds are done already.", len(chosen) - len(left), len(chosen))
     with progress("Folds", len(chosen), len(chosen) - len(left)) as advance:
         # First whatever no other job holds; then wait for the rest, in case that job dies.
         for wait in (False, True):
             if jobs == 1 or len(left) < 2:
-                ended = (_attempt(plan, fold, run, team, wait) for fold in left)
+                ended = (_attempt(plan, fold, run, ranks, wait) for fold in left)
             else:
-                tasks = (delayed(_in_worker)(plan, fold, run, team, wait) for fold in left)
+                tasks = (delayed(_in_worker)(plan, fold, run, ranks, wait) for fold in left)
                 ended = pool(jobs)(tasks)
             held = []
             for fold, has_ended in zip(left, ended, strict=True):
@@ -84,20 +84,6 @@ def _run_folds(plan: Plan, chosen: list[Fold], run: Run, team: Team) -> None:
                 log.info("Waiting for %d fold(s) that another job is running.", len(held))
 
 
-def _chosen(plan: Plan) -> list[Fold]:
-    choice, names = plan.config["fold"], [fold.name for fold in plan.folds]
-    if choice is None:
-        return plan.folds
-    if isinstance(choice, int) and 0 <= choice < len(names):
-        return [plan.folds[choice]]
-    if str(choice) in names:
-        return [plan.folds[names.index(str(choice))]]
-    raise ConfigError(
-        f"fold={choice} does not exist. Give a number from 0 to {len(names) - 1}, "
-        f"or a name such as {names[0]}."
-    )
-
-
 def _announce(plan: Plan, run: Run) -> None:
     problems = plan.study.problems
     for name, problem in list(problems.items())[:10]:
@@ -105,12 +91,10 @@ def _announce(plan: Plan, run: Run) -> None:
     if len(problems) > 10:
         log.warning("%d more recordings were skipped; the report names them.", len(problems) - 10)
     log.info("%s: %s", run.path, run.description)
-    if plan.settings.masking is not None and not plan.detector().uses_masks:
-        log.warning("data.masking has no effect on model=%s.", plan.config["names"]["model"])
 
 
 def _is_done(run: Run, fold: Fold) -> bool:
-    """A failed fold is tried again, since the cause may have been the node's."""
+    """Whether the fold has succeeded. A failed one is tried again, as the node may be why."""
     record = run.record(fold.name)
     files = (run.checkpoint_path(fold.name), run.fold_folder(fold.name) / "windows.parquet")
     # Both formats end in a marker, which a file cut short by a crash or a copy does not have.
@@ -129,36 +113,36 @@ def _ends_with(path: Path, marker: bytes) -> bool:
         return marker in file.read()
 
 
-def _in_worker(plan: Plan, fold: Fold, run: Run, team: Team, wait: bool) -> bool:
+def _in_worker(plan: Plan, fold: Fold, run: Run, ranks: Ranks, wait: bool) -> bool:
     os.environ["PHYSIOAD_WORKER"] = "1"
     show_messages()
-    return _attempt(plan, fold, run, team, wait)
+    return _attempt(plan, fold, run, ranks, wait)
 
 
-def _attempt(plan: Plan, fold: Fold, run: Run, team: Team, wait: bool) -> bool:
-    """Bring the fold to an end. False if another job holds it and `wait` is not set."""
+def _attempt(plan: Plan, fold: Fold, run: Run, ranks: Ranks, wait: bool) -> bool:
+    """Run the fold unless it is done. Without `wait`, return False if another job holds it."""
     folder = run.fold_folder(fold.name)
-    with _holding(folder, team, wait) as is_ours:
+    with _holding(folder, ranks, wait) as is_ours:
         if not is_ours:
             return False
-        if team.lead(lambda: _is_done(run, fold)):
+        if ranks.broadcast(lambda: _is_done(run, fold)):
             return True
-        team.lead(lambda: _reopen(run, folder))
-        with track_fold(plan.config, run, fold.name, team.is_leader) as on_epoch:
+        ranks.broadcast(lambda: _reopen(run, folder))
+        with track_fold(plan.config, run, fold.name, ranks.is_global_zero) as on_epoch:
             try:
-                run_fold(plan, fold, run, Fitting(plan.config["trainer"], team, folder, on_epoch))
+                run_fold(plan, fold, run, ranks, on_epoch)
             except (ConfigError, WriteError):
                 raise
             except Exception as error:
                 message = str(error)
                 if not isinstance(error, PhysioadError):
-                    if team.size > 1:  # the other ranks may be waiting inside a collective
+                    if ranks.world_size > 1:  # the other ranks may be waiting inside a collective
                         raise
                     write_text(folder / "error.txt", traceback.format_exc())
                     first_line = message.partition("\n")[0]
                     message = f"{type(error).__name__}: {first_line} (see {folder / 'error.txt'})"
                 log.warning("Fold %s failed. %s", fold.name, message)
-                team.lead(partial(write_failure, plan, fold, run, message))
+                ranks.broadcast(partial(write_failure, plan, fold, run, message))
     return True
 
 
@@ -170,8 +154,8 @@ def _reopen(run: Run, folder: Path) -> None:
 
 
 @contextmanager
-def _holding(folder: Path, team: Team, wait: bool) -> Iterator[bool]:
-    """The system frees this lock when its holder dies, however that happens."""
+def _holding(folder: Path, ranks: Ranks, wait: bool) -> Iterator[bool]:
+    """Lock a fold, and yield whether that worked. The system frees it if its holder dies."""
     lock = FileLock(folder / ".lock")
 
     def acquire() -> bool:
@@ -184,6 +168,6 @@ def _holding(folder: Path, team: Team, wait: bool) -> Iterator[bool]:
         return True
 
     try:
-        yield team.lead(acquire)
+        yield ranks.broadcast(acquire)
     finally:
         lock.release()

@@ -26,7 +26,7 @@ _unreachable = False  # once the server has failed us, later folds do not wait f
 
 @cache
 def sweep_identity() -> dict[str, str]:
-    """Take over what `wandb agent` put in the environment: it is for the summary run alone."""
+    """Move `wandb agent`'s ids out of the environment, so that only the summary run gets them."""
     os.environ.pop("WANDB_SWEEP_PARAM_PATH", None)
     if "WANDB_SWEEP_ID" not in os.environ:
         return {}
@@ -80,11 +80,11 @@ def _start(config: Config, run: Run, fold: str | None) -> Any:
 
 @contextmanager
 def track_fold(
-    config: Config, run: Run, name: str, is_leader: bool
+    config: Config, run: Run, name: str, is_global_zero: bool
 ) -> Iterator[Callable[[dict[str, float]], None]]:
-    """Yields the function that logs an epoch's losses."""
+    """Open a W&B run for the fold, and yield the function that logs an epoch's losses."""
     tracked = None
-    if config["logger"]["wandb"] and is_leader:
+    if config["logger"]["wandb"] and is_global_zero:
         with _guarded():
             tracked = _start(config, run, name)
             tracked.define_metric("*", step_metric="epoch")
@@ -116,7 +116,7 @@ def _log_fold(tracked: Any, config: Config, run: Run, name: str) -> None:
 
 
 def track_summary(config: Config, run: Run, report: Callable[[bool], str]) -> None:
-    """`report(signals)` gives the page, with or without its plots of raw signals."""
+    """Log the study's figures. `report(signals)` gives its page, with or without raw signals."""
     if not config["logger"]["wandb"]:
         return
     with _guarded():

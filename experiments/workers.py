@@ -12,19 +12,19 @@ from joblib import Parallel, delayed, effective_n_jobs
 
 
 def pool(jobs: int) -> Parallel:
-    """Calls with the same `jobs` share their processes."""
+    """Return a pool of worker processes. Calls with the same `jobs` share theirs."""
     return Parallel(jobs, return_as="generator", batch_size=1)
 
 
 @contextmanager
-def workers_starting(jobs: object) -> Iterator[None]:
-    """The workers import Lightning while the block does, and not seconds after it."""
+def workers_starting(jobs: object, module: str) -> Iterator[None]:
+    """Start the workers, which import `module` while the block does and not seconds after it."""
     count = effective_n_jobs(jobs) if isinstance(jobs, int) and jobs else 1
-    started = pool(count)(delayed(_load)() for _ in range(count)) if count > 1 else ()
+    started = pool(count)(delayed(_load)(module) for _ in range(count)) if count > 1 else ()
     yield
     list(started)
 
 
-def _load() -> None:
+def _load(module: str) -> None:
     atexit.register(gc.freeze)
-    importlib.import_module(".study", __package__)
+    importlib.import_module(module)

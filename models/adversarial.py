@@ -15,6 +15,8 @@ from .trainable import TrainableDetector
 
 
 class Player(NamedTuple):
+    """One side of an adversarial game, such as a generator, with its own optimiser."""
+
     name: str
     modules: Sequence[nn.Module]  # what its steps may change
     objective: Callable[[Tensor], Tensor]  # normalised windows to the loss that it minimises
@@ -22,7 +24,7 @@ class Player(NamedTuple):
 
 
 class AdversarialDetector(TrainableDetector):
-    """Implement `players` and `score`. The players take turns on every batch.
+    """A detector whose parts take turns on every batch: implement `players` and `score`.
 
     Outputs are bounded, so that no player can raise the other's loss without limit, and the
     inputs must be scaled to match. No loss of a game says when to stop, so every epoch is run.
@@ -47,13 +49,15 @@ class AdversarialDetector(TrainableDetector):
         self.automatic_optimization = False
 
     def players(self) -> Sequence[Player]:
+        """Return the sides of the game, in the order in which they step."""
         raise NotImplementedError
 
-    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
-        return [
+    def configure_optimizers(self) -> Any:
+        optimisers = [
             self.optimiser(nn.ModuleList(player.modules).parameters(), betas=self.betas)
             for player in self.players()
         ]
+        return optimisers, self.schedules(optimisers)
 
     def training_step(self, batch: Batch, batch_index: int) -> None:
         optimisers: Any = self.optimizers()

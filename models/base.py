@@ -1,140 +1,154 @@
-"""The Detector contract: a batch of windows in, one score for each out, larger when anomalous."""
+"""`Detector`: the contract of `contract.py`, connected to Lightning's Trainer and checkpoints."""
 
-from __future__ import annotations
+import json
+import sys
+from collections.abc import Collection
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, Self
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
-
+import numpy as np
 import torch
-from lightning.pytorch import LightningModule
-from torch import Tensor
+from lightning.pytorch import LightningModule, Trainer
 
 from ..data.batch import Batch
-from ..data.features import feature_set
-from ..data.layout import Layout
-from .layers.memory import Memory
-from .layers.normaliser import Normaliser
+from ..errors import ConfigError
+from ..targets import named_code, target_name
+from . import checkpoint as checkpoints
+from .contract import Batches, DetectorContract, Scores, window_noise
+from .deployment import Deployment
+from .fitting import DetectorFitting, datamodule_of
+from .scoring import score_batch, score_columns, score_table
+
+__all__ = ["Batches", "Detector", "Scores", "window_noise"]
 
 
-@dataclass
-class Scores:
-    """A detector's verdict on a batch. Only `score` is required; the rest explains it."""
-
-    score: Tensor  # (batch,); NaN where the detector cannot judge a window
-    map: Tensor | None = None  # (batch, channels, time): where the score comes from, >= 0
-    # Other scores from the same pass, each (batch,). Each gets a threshold and a row in the
-    # report, and `score=NAME` promotes one. Names of the form "k=5" are drawn as a curve over k.
-    variants: dict[str, Tensor] = field(default_factory=dict)
-    # Signals to draw over the normalised window, each (batch, channels, time); NaN is not drawn.
-    traces: dict[str, Tensor] = field(default_factory=dict)
-    graph: Tensor | None = None  # (batch, channels, channels)
-    contributions: Tensor | None = None  # (batch, features): each feature's signed deviation
-    columns: dict[str, Tensor] = field(default_factory=dict)  # (batch,) facts kept with the run
-
-
-@dataclass
-class Batches:
-    """A whole side of the fold, normalised and on the detector's device. It can be read again."""
-
-    source: Iterable[Batch]
-    detector: Detector
-    window_count: int
-
-    def __iter__(self) -> Iterator[Batch]:
-        for batch in self.source:
-            yield self.detector.normalised(batch)
-
-    def sample(self, limit: int | None = None) -> Batch:
-        """One batch with every window or, to bound memory, a seeded choice of `limit` of them."""
-        keep = torch.ones(self.window_count, dtype=torch.bool)
-        if limit is not None:
-            generator = torch.Generator().manual_seed(self.detector.seed)
-            keep = torch.randperm(self.window_count, generator=generator) < limit
-        parts, start = [], 0
-        for batch in self:
-            chosen = keep[start : start + len(batch.signal)].to(batch.signal.device)
-            parts.append([None if item is None else item[chosen] for item in batch])
-            start += len(batch.signal)
-        joined: list[Any] = [
-            None if items[0] is None else torch.cat(items) for items in zip(*parts, strict=True)
-        ]
-        return Batch(*joined)
-
-
-class Detector(LightningModule):
+class Detector(DetectorContract):
     """A detector with no optimiser: implement `fit` and `score`.
 
-    The constructor takes plain settings and touches no file, since it also runs when a
-    checkpoint is opened. Whatever `fit` learns goes into `self.memory` or another buffer.
+    `Trainer.fit` fits it, `Trainer.test` logs its figures, and `Trainer.predict` returns `Scores`.
+    The constructor takes plain settings and touches no file, since it also runs when a checkpoint
+    is opened. Whatever `fit` learns goes into `self.memory` or another buffer.
+
+    Args:
+        layout: The channels, rate and length of the windows; `data.layout` of a DataModule.
+        normalisation: `standard`, `minmax`, `centred`, `window`, `window_minmax` or `none`.
+        features: The feature set to receive as `batch.features`. `a+b` joins two.
+        default_masking: The masking strategy to use when `data.masking` is not set.
+        batch_size: Windows in a batch, unless `data.batch_size` is set.
+        seed: Seeds every random draw in fitting.
+
+    Attributes:
+        memory: Tensors by name, which follow the device and come back from a checkpoint.
+        deployment: After fitting, the `threshold` and `lower_threshold`, and the view.
     """
 
-    uses_labels = False  # True gives `batch.label` in training, and marks the results
-    uses_masks = False  # True gives `batch.mask` whenever a masking strategy is set
+    fitting_callback: type[DetectorFitting] = DetectorFitting
+    is_trained = False  # whether the weights come from a fit or a checkpoint
 
-    def __init__(
-        self,
-        layout: Layout,
+    def _join(self, trainer: Trainer | None) -> None:
+        # Not `configure_callbacks`, which Lightning calls only after it has set `max_epochs` to
+        # 1,000, and whose callbacks would run after the user's and replace their EarlyStopping.
+        LightningModule.trainer.fset(self, trainer)  # type: ignore[attr-defined]
+        if trainer and trainer.state.fn == "fit" and trainer.lightning_module is self:
+            self.fitting_callback().attach(trainer, self)
+
+    trainer = property(LightningModule.trainer.fget, _join)  # type: ignore[attr-defined]
+
+    def configure_optimizers(self) -> Any:
+        return []
+
+    def training_step(self, batch: Batch, batch_index: int) -> Any:
+        """Never called, but Lightning fits no module that lacks it."""
+
+    def validation_step(self, batch: Batch, batch_index: int) -> None:
+        """Do nothing: without an optimiser there is no loss."""
+
+    def predict_step(self, batch: Batch, batch_index: int, dataloader_idx: int = 0) -> Scores:
+        """Score a batch in physical units. An unscorable window gets NaN."""
+        checkpoints.require_fitted(self, "This detector's fitting has not ended")
+        if self.trainer.datamodule is not None or not isinstance(batch, Batch):
+            datamodule_of(self.trainer, self)
+        return score_batch(self, batch)
+
+    def test_step(self, batch: Batch, batch_index: int) -> Any:
+        """Score a batch, and keep the scores for the figures of the epoch."""
+        scores = self.predict_step(batch, batch_index)
+        self._test_columns.append(score_columns(scores))
+        return scores
+
+    def on_test_epoch_start(self) -> None:
+        self._test_columns: list[dict[str, np.ndarray]] = []
+
+    def on_test_epoch_end(self) -> None:
+        """Log `test/auroc` and the other figures, pooled over the test windows."""
+        data = datamodule_of(self.trainer, self)
+        figures = data.evaluator.test_figures(
+            self, data, score_table(self._test_columns, data.test)
+        )
+        self.log_dict({f"test/{name}": float(value) for name, value in figures.items()})
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint |= checkpoints.checkpoint_content(self, checkpoint["state_dict"])
+        checkpoint["hyper_parameters"] = checkpoint["model"]
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.is_trained = True
+        if self._trainer is None or self._trainer.state.fn != "fit":  # a fit brings its own
+            self.deployment = checkpoints.stored_deployment(checkpoint)
+
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls,
+        checkpoint_path: str | Path,
+        map_location: Any = None,
         *,
-        normalisation: str = "standard",
-        features: str | None = None,
-        default_masking: str | None = None,
-        batch_size: int = 256,
-        seed: int = 0,
-    ) -> None:
-        super().__init__()
-        self.layout = layout
-        self.features = features  # the feature set to serve as `batch.features`
-        self.default_masking = default_masking
-        self.batch_size = batch_size
-        self.seed = seed
-        self.normaliser = Normaliser(normalisation, layout.channel_count)
-        self.memory = Memory()
+        strict: bool | None = None,
+        weights_only: bool | None = None,
+        allow: Collection[str] = (),
+        **settings: Any,
+    ) -> Self:
+        """Open a checkpoint of a Trainer, a run or an Estimator, in evaluation mode.
 
-    def prepare(self, training: Batches) -> None:
-        """Runs once before any training, and never when a checkpoint is opened."""
+        Args:
+            checkpoint_path: The file.
+            map_location: The device to move the detector to. By default it stays on the CPU.
+            strict: False allows weights whose names do not match.
+            weights_only: Ignored. No file is ever allowed more than tensors and plain data.
+            allow: Your own detectors and feature sets that the file may import. Those that the
+                program has imported already need no mention.
+            settings: Settings that replace the stored ones.
+        """
+        content = checkpoints.read_checkpoint(path := Path(checkpoint_path).expanduser())
+        names = list(named_code(content.get("model")))
+        if names and names[0] == target_name(cls):  # it may not be importable, as in a function
+            settings["_target_"] = cls
+        allow = [*allow, target_name(cls), *filter(_is_imported, names)]
+        detector = checkpoints.restore_detector(
+            content, path, allow, strict is not False, **settings
+        )
+        if not isinstance(detector, cls):
+            raise ConfigError(f"{path} holds a {type(detector).__name__}, not a {cls.__name__}.")
+        return (
+            detector.to(map_location) if isinstance(map_location, str | torch.device) else detector
+        )
 
-    def fit(self, training: Batches) -> None:
-        """Runs once on all training windows, in evaluation mode, after any gradient training."""
+    # Under ddp_spawn and ddp_notebook, only the state_dict comes back from the processes.
+    def _save_to_state_dict(self, state: dict[str, Any], prefix: str, *arguments: Any) -> None:
+        super()._save_to_state_dict(state, prefix, *arguments)
+        text = json.dumps(asdict(self.deployment)).encode()
+        state[prefix + checkpoints.DEPLOYMENT_KEY] = torch.tensor(list(text), dtype=torch.uint8)
 
-    def calibrate(self, validation: Batches) -> None:
-        """Runs once after `fit`, on the validation windows or, if there are none, on training's."""
-
-    def score(self, batch: Batch) -> Scores:
-        """Score normalised windows, each by itself. Called in evaluation mode, under no_grad."""
-        raise NotImplementedError
-
-    def parts(self) -> Sequence[Detector]:
-        """Detectors inside this one. Each is trained by its own settings before `fit` runs."""
-        return ()
-
-    def contribution_names(self) -> tuple[str, ...]:
-        """What the columns of `Scores.contributions` stand for."""
-        return () if self.features is None else feature_set(self.features).names(self.layout)
-
-    def notes(self) -> dict[str, str]:
-        """Facts about the fitted detector for the run and its report."""
-        count = sum(parameter.numel() for parameter in self.parameters())
-        return {"parameters": f"{count:,}"} if count else {}
-
-    def normalised(self, batch: Batch) -> Batch:
-        batch = Batch._make(None if item is None else item.to(self.device) for item in batch)
-        return batch._replace(signal=self.normaliser(batch.signal))
-
-    def forward(self, batch: Batch) -> Scores:
-        """Score windows in physical units."""
-        return self.score(self.normalised(batch))
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *arguments: Any) -> None:
+        if (text := state.pop(prefix + checkpoints.DEPLOYMENT_KEY, None)) is not None:
+            self.deployment = Deployment(**json.loads(bytes(text.tolist())))
+        super()._load_from_state_dict(state, prefix, *arguments)
 
 
-def window_noise(batch: Batch, shape: Sequence[int], draw: int = 0) -> Tensor:
-    """Standard normal noise of shape (batch, *shape) that depends on each window and `draw` only.
-
-    It is drawn on the CPU, so that every device sees the same numbers.
-    """
-    generators = (
-        # The CPU generator reads only the low 32 bits of its seed.
-        torch.Generator().manual_seed((seed + draw * 2_654_435_761) % 2**32)
-        for seed in batch.seed.tolist()
-    )
-    noise = [torch.randn(tuple(shape), generator=generator) for generator in generators]
-    return torch.stack(noise).to(batch.signal)
+def _is_imported(name: str) -> bool:
+    """Whether a name is a detector or a feature set that this program has loaded already."""
+    module, _, attribute = name.rpartition(".")
+    found = sys.modules.get(name) or vars(sys.modules.get(module, object)).get(attribute)
+    if isinstance(found, type):
+        return issubclass(found, Detector)
+    return not callable(found) and hasattr(found, "names") and hasattr(found, "compute")

@@ -1,66 +1,57 @@
-"""The checkpoint: everything needed to score a new recording, as tensors and plain data."""
+"""The checkpoint: everything needed to score a new recording, as tensors and plain data.
 
-from __future__ import annotations
+Lightning's own checkpoints get the same keys, so both kinds open in the same way.
+"""
 
 import io
-import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
+import lightning
 import torch
 
 from .. import __version__
-from ..data.serving import Needs
-from ..data.views.base import View
+from ..data.layout import Layout
 from ..errors import DataError, PhysioadError
-from ..files import atomic, plain
-from ..targets import build, check_targets
-from .base import Detector
-from .registry import build_detector, needs_of
+from ..files import atomic
+from ..targets import check_targets
+from .contract import DetectorContract
+from .deployment import Deployment
+from .factory import build_detector
+from .settings import storable
 
 FORMAT_VERSION = 1
+DEPLOYMENT_KEY = "_deployment"  # in a live `state_dict`; a checkpoint has its fields as keys
 
 
-@dataclass
-class Checkpoint:
-    detector: Detector
-    model: Mapping[str, Any]  # the settings that build the detector
-    view: View  # bound: it names the channels, their units and the rate
-    masking: str | None = None
-    mask_share: float = Needs.mask_share
-    score: str | None = None  # the variant that the threshold applies to; None is the main score
-    threshold: float = math.inf  # a score above it is flagged
-    lower_threshold: float = -math.inf  # and so is one below this
-    facts: dict[str, Any] = field(default_factory=dict)  # `model`, `threshold`, `uses_labels`
-
-    @property
-    def needs(self) -> Needs:
-        return needs_of(self.detector, self.masking, self.mask_share)
-
-
-def save_checkpoint(checkpoint: Checkpoint, path: Path) -> None:
-    content = {
+def checkpoint_content(detector: DetectorContract, state: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys of a checkpoint, given the detector's `state_dict`."""
+    deployment = asdict(detector.deployment)
+    if deployment["threshold"] is None:
+        del deployment["threshold"]  # so that no release takes this for a finished detector
+    return deployment | {
         "format_version": FORMAT_VERSION,
         "physioad_version": __version__,
-        "model": plain(dict(checkpoint.model)),
-        "seed": checkpoint.detector.seed,
-        "view": checkpoint.view.settings(),
-        "channels": list(checkpoint.detector.layout.channels),
-        "masking": checkpoint.masking,
-        "mask_share": float(checkpoint.mask_share),
-        "score": checkpoint.score,
-        "threshold": float(checkpoint.threshold),
-        "lower_threshold": float(checkpoint.lower_threshold),
-        "facts": plain(checkpoint.facts),
-        "state_dict": cpu_state(checkpoint.detector),
+        "pytorch-lightning_version": lightning.__version__,
+        "model": storable(detector.constructor_settings),
+        "seed": detector.seed,
+        "layout": storable(asdict(detector.layout)),
+        "channels": list(detector.layout.channels),
+        "state_dict": {
+            key: item for key, item in state.items() if not key.endswith(DEPLOYMENT_KEY)
+        },
     }
-    save_tensors(content, path)
+
+
+def save_checkpoint(detector: DetectorContract, path: Path) -> None:
+    """Write a checkpoint with no optimiser or Trainer state."""
+    save_tensors(checkpoint_content(detector, cpu_state(detector)), path)
 
 
 def cpu_state(module: torch.nn.Module) -> dict[str, Any]:
-    """A copy of the weights and buffers that later training leaves alone."""
+    """Return a copy of the weights and buffers that later training leaves alone."""
     return {
         name: value.detach().to("cpu", copy=True) if isinstance(value, torch.Tensor) else value
         for name, value in module.state_dict().items()
@@ -68,6 +59,7 @@ def cpu_state(module: torch.nn.Module) -> dict[str, Any]:
 
 
 def save_tensors(content: Mapping[str, Any], path: Path) -> None:
+    """Do what `torch.save` does, but so that the file appears complete or not at all."""
     # Through memory, since torch reports a full disk as an unreadable internal error.
     buffer = io.BytesIO()
     torch.save(content, buffer)
@@ -76,7 +68,7 @@ def save_tensors(content: Mapping[str, Any], path: Path) -> None:
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
-    """A checkpoint's content, with no detector built and no code run."""
+    """Return a checkpoint's content, with no detector built and no code run."""
     if not path.is_file():
         raise DataError(f"{path} does not exist. Give a run folder or a model.ckpt file.")
     try:
@@ -95,26 +87,64 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     return content
 
 
-def load_checkpoint(
-    path: str | Path, allow: Collection[str] = (), model: Mapping[str, Any] | None = None
-) -> Checkpoint:
-    """Open a checkpoint on the CPU.
+def stored_deployment(content: Mapping[str, Any]) -> Deployment:
+    """Return the view, masks and threshold that a checkpoint's content holds."""
+    keys = (item.name for item in fields(Deployment))
+    return Deployment(**{key: content[key] for key in keys if key in content})
 
-    `allow` lists the `_target_` names of the user's own detectors and views. `model` replaces the
-    stored settings, for those that only affect scoring.
+
+def restore_detector(
+    content: dict[str, Any], path: Path, allow: Collection[str], strict: bool = True, **changes: Any
+) -> Any:
+    """Build the detector of a checkpoint's content, on the CPU and in evaluation mode.
+
+    Args:
+        content: From `read_checkpoint`.
+        path: The file, for messages.
+        allow: The user's own detectors, views and feature sets that may be imported.
+        strict: Whether the weights' names must all match.
+        changes: Settings that replace the stored ones.
     """
-    content = read_checkpoint(path := Path(path))
     try:
-        model = model or content["model"]
-        check_targets(model, "model", allow, path)
-        check_targets(content["view"], "view", allow, path)
-        view = build(content["view"], "view")
-        detector = build_detector(model, view.layout(), content["seed"])
-        detector.load_state_dict(content["state_dict"])
-        keys = ("masking", "mask_share", "score", "threshold", "lower_threshold", "facts")
-        return Checkpoint(detector.eval(), model, view, **{key: content[key] for key in keys})
+        check_targets(content["model"], "model", allow, path)
+        if "layout" in content:
+            layout = Layout(**content["layout"])
+        else:
+            layout = stored_deployment(content).build_view(allow, path).layout()
+        detector = build_detector(content["model"] | changes, layout, content["seed"])
+        detector.deployment, detector.is_trained = stored_deployment(content), True
+        if "loops" in content:  # a Trainer saved it, and so called `on_save_checkpoint`
+            detector.on_load_checkpoint(content)
+        detector.load_state_dict(content["state_dict"], strict)
+        return detector.eval()
     except PhysioadError:
         raise
     except (KeyError, RuntimeError, AttributeError, TypeError, AssertionError) as error:
         cause = " ".join(str(error).split())[:300]
         raise DataError(f"{path} does not fit the detector's settings: {cause}") from error
+
+
+def load_checkpoint(path: str | Path, allow: Collection[str] = (), **changes: Any) -> Any:
+    """Open a fitted detector. The arguments are those of `restore_detector`."""
+    content = read_checkpoint(path := Path(path))
+    check_targets(content.get("view"), "view", allow, path)
+    detector = restore_detector(content, path, allow, **changes)
+    require_fitted(detector, f"{path} was saved before fitting ended")
+    return detector
+
+
+def require_fitted(detector: DetectorContract, cause: str) -> None:
+    """Raise an error that says what the detector lacks, unless its fitting has ended."""
+    if detector.deployment.threshold is not None:
+        return
+    kind = type(detector)
+    hooks = [
+        f" and what {kind.__name__}.{name} learns"
+        for name in ("fit", "calibrate")
+        if getattr(kind, name) is not getattr(DetectorContract, name)
+    ]
+    raise DataError(
+        f"{cause}, so it lacks the threshold{''.join(hooks)}.\nLet trainer.fit(model, "
+        "datamodule=data) finish. To complete a checkpoint with no more training, open it with "
+        "load_from_checkpoint, fit it with Trainer(max_epochs=0), and save it again."
+    )

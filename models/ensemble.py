@@ -19,13 +19,21 @@ from ..data.features import feature_set
 from ..data.layout import Layout
 from ..errors import ConfigError
 from .base import Batches, Detector, Scores
+from .factory import build_detector
 from .layers.ranks import NormalRanks
-from .registry import build_detector
 
 RULES = ("mean", "max")
 
 
 class Ensemble(Detector):
+    """Combines the scores of several detectors by their ranks on the validation windows.
+
+    Args:
+        members: The settings of each detector, with its `_target_`, by a name of your choice.
+        combine: `mean` or `max`.
+        weights: By member; 1 where none is given.
+    """
+
     def __init__(
         self,
         layout: Layout,
@@ -51,6 +59,10 @@ class Ensemble(Detector):
         self.uses_masks = any(member.uses_masks for member in built.values())
         self.combine, self.weights = combine, _weights(weights or {}, list(built))
         self.named = built
+        full = {
+            name: {**members[name], **item.constructor_settings} for name, item in built.items()
+        }
+        self.record_setting("members", full)
         self.members = nn.ModuleList(built.values())
         self.ranks = nn.ModuleList(NormalRanks() for _ in built)
         self.widths = {name: len(feature_set(name).names(layout)) for name in sets}
@@ -60,14 +72,16 @@ class Ensemble(Detector):
 
     def calibrate(self, validation: Batches) -> None:
         with torch.no_grad():
-            rows = [[item.score.cpu() for item in self._verdicts(batch)] for batch in validation]
+            rows = [
+                [item.score.cpu() for item in self._member_scores(batch)] for batch in validation
+            ]
         for ranks, scores in zip(self.ranks, zip(*rows, strict=True), strict=True):
             assert isinstance(ranks, NormalRanks)
             ranks.fit(torch.cat(scores).double().numpy())
 
     def score(self, batch: Batch) -> Scores:
-        verdicts = self._verdicts(batch)
-        pairs = zip(self.ranks, verdicts, strict=True)
+        results = self._member_scores(batch)
+        pairs = zip(self.ranks, results, strict=True)
         normal = torch.stack([ranks(item.score.float()) for ranks, item in pairs], dim=1)
         # A member that cannot judge a window leaves it to the others.
         judged, weights = normal.isfinite(), normal.new_tensor(self.weights)
@@ -78,12 +92,12 @@ class Ensemble(Detector):
         explainer = self._explainer()
         return Scores(
             score.where(judged.any(dim=1), math.nan),
-            map=next((item.map for item in verdicts if item.map is not None), None),
-            graph=next((item.graph for item in verdicts if item.graph is not None), None),
+            map=next((item.map for item in results if item.map is not None), None),
+            graph=next((item.graph for item in results if item.graph is not None), None),
             variants={
-                f"{name}_alone": item.score for name, item in zip(self.named, verdicts, strict=True)
+                f"{name}_alone": item.score for name, item in zip(self.named, results, strict=True)
             },
-            contributions=None if explainer is None else verdicts[explainer].contributions,
+            contributions=None if explainer is None else results[explainer].contributions,
         )
 
     def contribution_names(self) -> tuple[str, ...]:
@@ -100,19 +114,19 @@ class Ensemble(Detector):
         named = (index for index, item in enumerate(self.parts()) if item.contribution_names())
         return next(named, None)
 
-    def _verdicts(self, batch: Batch) -> list[Scores]:
-        """Each member scores the batch as it would be served alone."""
+    def _member_scores(self, batch: Batch) -> list[Scores]:
+        """Return each member's scores, from the features and masks that it would get alone."""
         columns = {}
         if batch.features is not None:
             blocks = batch.features.split(list(self.widths.values()), dim=1)
             columns = dict(zip(self.widths, blocks, strict=True))
-        verdicts = []
+        results = []
         for member in self.parts():
             own = [columns[name] for name in _sets(member)]
             features = torch.cat(own, dim=1) if own else None
             mask = batch.mask if member.uses_masks else None
-            verdicts.append(member(batch._replace(features=features, mask=mask, label=None)))
-        return verdicts
+            results.append(member(batch._replace(features=features, mask=mask, label=None)))
+        return results
 
 
 def _sets(detector: Detector) -> list[str]:

@@ -6,17 +6,16 @@ rebuild; edge weights scale its messages; and a step is `patch` samples, to save
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from torch import Tensor, nn
+from torch import Tensor
 
 from ..data.batch import Batch
 from ..data.layout import Layout
 from .base import Scores
 from .layers.channel_graph import GRAPH_TRAINING_SETTINGS, Reconstructor, TimeThenGraph
-from .layers.s4 import state_space_parameters
 from .trainable import TrainableDetector, reconstruction_scores
 
 
@@ -33,10 +32,8 @@ class GraphS4merAutoencoderDetector(TrainableDetector):
         self, layout: Layout, *, dependency: Mapping[str, Any] | None = None, **common: Any
     ) -> None:
         super().__init__(layout, **common)
-        self.network = Reconstructor(TimeThenGraph(layout.channel_count, **(dependency or {})))
-
-    def undecayed(self) -> Iterable[nn.Parameter]:
-        return state_space_parameters(self)
+        sizes = self.with_defaults("dependency", dependency, TimeThenGraph)
+        self.network = Reconstructor(TimeThenGraph(layout.channel_count, **sizes))
 
     def loss(self, batch: Batch) -> dict[str, Tensor]:
         rebuilt, _, graph_loss = self.network(batch.signal)

@@ -50,7 +50,7 @@ class Robust(Detector):
             from 0.5 to 1. Keep it below the fraction of normal ones.
     """
 
-    training_settings = ("kept_share",)
+    training_settings = ("kept_share", "directions")
 
     def __init__(
         self,

@@ -1,28 +1,45 @@
 """Scoring windows with a fitted detector. No label reaches it here."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import torch
+from lightning_utilities import apply_to_collection
+from torch import Tensor
 
-from ..data.serving import Needs, make_batch
-from ..data.windows import COLUMN, VARIANT, Arrays, Windows
-from .base import Detector, Scores
+from ..data.batch import Batch
+from ..data.loaders import BatchOptions, ordered_loader
+from ..data.windows import COLUMN, VARIANT, Windows
+from .contract import DetectorContract, Scores
 
 
-def score_arrays(detector: Detector, arrays: Arrays, needs: Needs) -> Scores:
-    """One batch, in full precision."""
+def score_batch(detector: DetectorContract, batch: Batch) -> Scores:
+    """Score a batch in physical units, in full precision. A window that holds NaN gets NaN."""
     if detector.training:
         detector.eval()
-    with torch.no_grad():
-        return detector(make_batch(arrays, needs))
+    # Out of inference mode, since some detectors take gradients to score.
+    with (
+        torch.inference_mode(False),
+        torch.no_grad(),
+        torch.autocast(detector.device.type, enabled=False),
+    ):
+        scorable = batch.signal.isfinite().flatten(1).all(1)
+        if not scorable.any():
+            return Scores(torch.full(scorable.shape, torch.nan, device=detector.device))
+        scores = detector(batch.select(scorable))
+
+        def spread(values: Tensor) -> Tensor:
+            values = values if values.is_floating_point() else values.float()
+            result = values.new_full((len(scorable), *values.shape[1:]), torch.nan)
+            return result.index_put_((scorable.to(values.device),), values)
+
+        return scores if scorable.all() else apply_to_collection(scores, Tensor, spread)
 
 
 def score_columns(scores: Scores) -> dict[str, np.ndarray]:
-    """The numbers that a run keeps for each window. A score that is not finite becomes NaN."""
+    """Return the numbers that a run keeps for each window, with NaN where one is not finite."""
     tensors = {"score": scores.score}
     tensors |= {VARIANT + name: value for name, value in scores.variants.items()}
     tensors |= {COLUMN + name: value for name, value in scores.columns.items()}
@@ -30,21 +47,22 @@ def score_columns(scores: Scores) -> dict[str, np.ndarray]:
     return {name: np.where(np.isfinite(value), value, np.nan) for name, value in arrays.items()}
 
 
+def score_table(parts: Iterable[dict[str, np.ndarray]], rows: np.ndarray) -> pd.DataFrame:
+    """Join the `score_columns` of batches into a table, indexed by the first so many `rows`."""
+    table = pd.concat([pd.DataFrame(part) for part in parts] or [pd.DataFrame({"score": []})])
+    return table.set_axis(rows[: len(table)])
+
+
 def score_windows(
-    detector: Detector,
+    detector: DetectorContract,
     windows: Windows,
     rows: np.ndarray,
-    needs: Needs,
+    options: BatchOptions,
     advance: Callable[[], None] = lambda: None,
 ) -> pd.DataFrame:
-    """`score_columns` of the given rows, indexed by row. An unscorable window gets NaN."""
-    scorable = rows[windows.column("scorable")[rows]]
+    """Return the `score_table` of these rows, calling `advance` after each batch."""
     parts = []
-    for start in range(0, len(scorable), needs.batch_size):
-        arrays = windows.read(scorable[start : start + needs.batch_size], needs.features)
-        parts.append(score_columns(score_arrays(detector, arrays, needs)))
+    for batch in ordered_loader(windows, rows, replace(options, labels=False)):
+        parts.append(score_columns(score_batch(detector, batch)))
         advance()
-    if not parts:
-        return pd.DataFrame({"score": np.nan}, index=rows)
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return pd.DataFrame(columns, index=scorable).reindex(rows)
+    return score_table(parts, rows)

@@ -7,7 +7,6 @@ every step and rebuilds the piece. Departure: a step is `patch` samples, to save
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 from torch import Tensor, nn
@@ -16,7 +15,6 @@ from torch.nn import functional
 from ..data.batch import Batch
 from ..data.layout import Layout
 from .base import Scores
-from .layers.s4 import state_space_parameters
 from .layers.sequence import sequence_network
 from .layers.sizes import require_counts
 from .layers.tokens import from_tokens, to_tokens
@@ -69,9 +67,6 @@ class SequenceAutoencoderDetector(TrainableDetector):
     ) -> None:
         super().__init__(layout, **common)
         self.network = SequenceAutoencoder(layout.channel_count, cell, width, layers, patch, piece)
-
-    def undecayed(self) -> Iterable[nn.Parameter]:
-        return state_space_parameters(self)
 
     def loss(self, batch: Batch) -> Tensor:
         return self.score(batch).score.mean()

@@ -11,7 +11,7 @@ messages.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from torch import Tensor, nn
@@ -26,7 +26,6 @@ from .layers.channel_graph import (
     TimeThenGraph,
     neighbour_graph,
 )
-from .layers.s4 import state_space_parameters
 from .layers.sequence import sequence_network
 from .layers.sizes import require_counts
 from .layers.tokens import to_channel_tokens, to_tokens
@@ -45,9 +44,6 @@ class Classifier(TrainableDetector):
         The losses are added to the cross-entropy.
         """
         raise NotImplementedError
-
-    def undecayed(self) -> Iterable[nn.Parameter]:
-        return state_space_parameters(self)
 
     def loss(self, batch: Batch) -> dict[str, Tensor]:
         assert batch.label is not None
@@ -140,7 +136,8 @@ class GraphS4merClassifier(Classifier):
         self, layout: Layout, *, dependency: Mapping[str, Any] | None = None, **common: Any
     ) -> None:
         super().__init__(layout, **common)
-        self.network = TimeThenGraph(layout.channel_count, **(dependency or {}))
+        sizes = self.with_defaults("dependency", dependency, TimeThenGraph)
+        self.network = TimeThenGraph(layout.channel_count, **sizes)
         self.head = nn.Linear(self.network.width, 1)
 
     def encode(self, signal: Tensor) -> tuple[Tensor, Tensor | None, dict[str, Tensor]]:

@@ -1,40 +1,137 @@
 """The trainable form of a detector: implement `loss` and `score`."""
 
-from __future__ import annotations
-
+import logging
 import math
+import warnings
 from collections.abc import Iterable
-from typing import Any
+from pathlib import Path
+from typing import Any, ClassVar
 
 import torch
+from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.callbacks import EarlyStopping, StochasticWeightAveraging, WeightAveraging
+from lightning.pytorch.utilities.types import LRSchedulerConfig
 from torch import Tensor, nn
+from torch.optim import Optimizer
+from torch.optim.lr_scheduler import LambdaLR
 
 from ..data.batch import Batch
 from ..data.layout import Layout
 from ..errors import ConfigError
 from .base import Detector, Scores
+from .callbacks import NEVER, BestEpoch
+from .fitting import DetectorFitting, complete_checkpoint, kept_by_user, reseed
+from .layers.s4 import state_space_parameters
 
+log = logging.getLogger(__name__)
 SCHEDULES = ("constant", "cosine", "exponential")
+# Lightning remarks that the detector has this hook and the DataModule does not, which is intended.
+warnings.filterwarnings("ignore", "You have overridden `on_after_batch_transfer` in `LightningM")
+
+
+class EpochSchedule(LambdaLR):
+    """The learning rate schedule that `model.schedule` and `model.warmup_epochs` describe."""
+
+
+class GradientFitting(DetectorFitting):
+    """Adds what gradient training needs: seeded epochs, early stopping and the best weights."""
+
+    def more_callbacks(self, present: list[Callback], detector: Any) -> list[Callback]:
+        # A user's own early stopping or weight averaging takes the place of ours.
+        stops = any(isinstance(item, EarlyStopping) for item in present)
+        averages = any(isinstance(c, StochasticWeightAveraging | WeightAveraging) for c in present)
+        patience = NEVER if stops or detector.patience is None else detector.patience
+        self.best_epoch = BestEpoch(patience, detector.patience is not None and not averages)
+        return [self.best_epoch]
+
+    def default_epochs(self, detector: Any) -> int:
+        return detector.epochs
+
+    def configure_loop(self, trainer: Any, detector: Any) -> None:
+        if not len(trainer.datamodule.validation):
+            trainer.limit_val_batches = 0
+        detector.train()
+
+    def on_fit_start(self, trainer: Trainer, pl_module: Any) -> None:
+        if not trainer.lr_scheduler_configs:  # `configure_optimizers` was overridden
+            schedules = pl_module.schedules(trainer.optimizers)
+            trainer.strategy.lr_scheduler_configs = list(map(LRSchedulerConfig, schedules))
+        if "learning_rate" in pl_module.constructor_settings:  # as Tuner.lr_find leaves it
+            pl_module.constructor_settings["learning_rate"] = pl_module.learning_rate
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: Any) -> None:
+        # Each epoch's draws then need no generator state from the epochs before it.
+        reseed(pl_module.seed, trainer.current_epoch + 1, trainer.global_rank)
+        pl_module._epoch_sums, pl_module._epoch_windows = {}, 0
+        # Lightning steps no scheduler under manual optimisation, and 0.1 stored none.
+        for schedule in (item.scheduler for item in trainer.lr_scheduler_configs):
+            while (
+                isinstance(schedule, EpochSchedule) and schedule.last_epoch < trainer.current_epoch
+            ):
+                schedule.step()
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
+        count = pl_module._epoch_windows
+        means = {name: total / count for name, total in pl_module._epoch_sums.items()}
+        pl_module.log_dict(means, prog_bar=True, batch_size=count, sync_dist=True)
+
+    def on_fit_end(self, trainer: Trainer, pl_module: Any) -> None:
+        if not (self.best_epoch.history or pl_module.is_trained):
+            log.warning("No epoch has run, so the detector keeps its initial weights.")
+        if self.best_epoch.best_weights is not None:
+            deployment = pl_module.deployment
+            pl_module.load_state_dict(self.best_epoch.best_weights)
+            pl_module.deployment = deployment
+        super().on_fit_end(trainer, pl_module)
+
+    def save_checkpoints(self, trainer: Trainer, detector: Any) -> None:
+        """Complete the best and last files. With `save_top_k=-1`, the others stay as they are."""
+        for callback in kept_by_user(trainer):
+            ranked = callback.best_k_models if callback.save_top_k > 0 else ()
+            for path in dict.fromkeys(
+                [callback.best_model_path, *ranked, callback.last_model_path]
+            ):
+                if path and Path(path).is_relative_to(str(callback.dirpath)):
+                    complete_checkpoint(trainer, detector, Path(path))
 
 
 class TrainableDetector(Detector):
-    """A detector trained by gradient descent, with early stopping on the validation loss.
+    """A detector that is trained by gradient descent: implement `loss` and `score`.
 
     Opposed objectives set `automatic_optimization = False`, return several `self.optimiser(...)`
     from `configure_optimizers` and override `training_step`; `loss` then serves validation alone.
+
+    Args:
+        layout: The channels, rate and length of the windows.
+        epochs: The most epochs to train, unless the Trainer has `max_epochs` or `max_steps`.
+        patience: Stop after this many epochs without a lower validation loss, and keep the best
+            epoch's weights. None trains every epoch and keeps the last weights.
+        learning_rate, weight_decay: Those of AdamW.
+        schedule: `constant`, `cosine` or `exponential`, by epoch.
+        warmup_epochs: Epochs over which the learning rate first rises in equal steps.
+        decay: The exponential schedule's factor for each epoch.
+        gradient_clip: The largest norm of the gradient, unless the Trainer sets one.
+        batch_size: Windows in a batch on each device, unless `data.batch_size` is set.
+        common: The settings of `Detector`.
     """
+
+    fitting_callback = GradientFitting
+    training_settings: ClassVar[tuple[str, ...]] = (
+        *("epochs", "patience", "learning_rate", "weight_decay"),
+        *("schedule", "warmup_epochs", "decay", "gradient_clip"),
+    )
 
     def __init__(
         self,
         layout: Layout,
         *,
         epochs: int = 20,
-        patience: int | None = 5,  # None trains every epoch and keeps the last weights
+        patience: int | None = 5,
         learning_rate: float = 1e-3,
         weight_decay: float = 0.0,
         schedule: str = "constant",
         warmup_epochs: int = 0,
-        decay: float = 0.9,  # the exponential schedule's factor for each epoch
+        decay: float = 0.9,
         gradient_clip: float | None = None,
         batch_size: int = 32,
         **common: Any,
@@ -54,16 +151,15 @@ class TrainableDetector(Detector):
         self._epoch_windows = 0
 
     def loss(self, batch: Batch) -> Tensor | dict[str, Tensor]:
-        """The mean loss of a normalised batch, or named terms that are logged and summed."""
+        """Return the mean loss of a normalised batch, or named terms that are logged and summed."""
         raise NotImplementedError
 
     def undecayed(self) -> Iterable[nn.Parameter]:
-        """Parameters that take no weight decay."""
-        return ()
+        """Return the parameters that take no weight decay: by default, those of S4 layers."""
+        return state_space_parameters(self)
 
-    def optimiser(
-        self, parameters: Iterable[nn.Parameter], **options: Any
-    ) -> torch.optim.Optimizer:
+    def optimiser(self, parameters: Iterable[nn.Parameter], **options: Any) -> Optimizer:
+        """Return AdamW for these parameters. `options` replace its arguments."""
         exempt = {id(parameter) for parameter in self.undecayed()}
         trained = [parameter for parameter in parameters if parameter.requires_grad]
         groups: list[dict[str, Any]] = [
@@ -81,10 +177,21 @@ class TrainableDetector(Detector):
         return torch.optim.AdamW(groups, **options)
 
     def configure_optimizers(self) -> Any:
-        return self.optimiser(self.parameters())
+        optimiser = self.optimiser(self.parameters())
+        schedules = self.schedules([optimiser])
+        return ([optimiser], schedules) if schedules else optimiser
+
+    def schedules(self, optimisers: Iterable[Optimizer]) -> list[LambdaLR]:
+        """Return a scheduler for each optimiser, or none if the learning rate is constant."""
+        if self.schedule == "constant" and not self.warmup_epochs:
+            return []
+        limit = self._trainer and self._trainer.max_epochs
+        epochs = limit if limit and limit > 0 else self.epochs
+        # A lambda, since the scheduler would save a bound method's attributes.
+        return [EpochSchedule(item, lambda n: self.rate_factor(n, epochs)) for item in optimisers]
 
     def rate_factor(self, epoch: int, epochs: int) -> float:
-        """The share of the learning rate that applies in this epoch."""
+        """Return the share of the learning rate that applies in this one of so many epochs."""
         if epoch < self.warmup_epochs:
             return (epoch + 1) / (self.warmup_epochs + 1)
         epoch -= self.warmup_epochs
@@ -92,15 +199,18 @@ class TrainableDetector(Detector):
             return (1 + math.cos(math.pi * epoch / max(epochs - self.warmup_epochs, 1))) / 2
         return self.decay**epoch if self.schedule == "exponential" else 1.0
 
-    def on_train_epoch_start(self) -> None:
-        # A function of the epoch alone: no scheduler state to resume, and any number of optimisers.
-        factor = self.rate_factor(self.current_epoch, self.trainer.max_epochs or self.epochs)
-        for optimiser in self.trainer.optimizers:
-            for group in optimiser.param_groups:
-                group["lr"] = group.setdefault("initial_lr", group["lr"]) * factor
+    def configure_gradient_clipping(
+        self,
+        optimizer: Optimizer,
+        gradient_clip_val: Any = None,
+        gradient_clip_algorithm: Any = None,
+    ) -> None:
+        limit = self.gradient_clip if gradient_clip_val is None else gradient_clip_val
+        self.clip_gradients(optimizer, limit, gradient_clip_algorithm)
 
     def on_after_batch_transfer(self, batch: Batch, dataloader_idx: int) -> Batch:
-        return batch._replace(signal=self.normaliser(batch.signal))
+        """Normalise batches for `loss`. Those for scoring stay in physical units."""
+        return batch if self.trainer.testing or self.trainer.predicting else self.normalised(batch)
 
     def training_step(self, batch: Batch, batch_index: int) -> Tensor | None:
         return self.record("train", self.loss(batch), batch)
@@ -120,16 +230,16 @@ class TrainableDetector(Detector):
                 self._epoch_sums[name] = self._epoch_sums.get(name, 0) + added
             self._epoch_windows += count
         else:
-            self.log_dict(named, batch_size=count, on_step=False, on_epoch=True, sync_dist=True)
+            self.log_dict(named, prog_bar=True, batch_size=count, sync_dist=True)
         return total
-
-    def on_train_epoch_end(self) -> None:
-        means = {name: total / self._epoch_windows for name, total in self._epoch_sums.items()}
-        self.log_dict(means, batch_size=self._epoch_windows, sync_dist=True)
-        self._epoch_sums, self._epoch_windows = {}, 0
 
 
 def reconstruction_scores(signal: Tensor, reconstruction: Tensor) -> Scores:
-    """The mean squared error of each window, with its map and the reconstruction to draw."""
+    """Score each window by its mean squared error, with the error's map and a trace to draw.
+
+    Args:
+        signal: The normalised windows, (batch, channels, time).
+        reconstruction: The detector's estimate of them, of the same shape.
+    """
     error = (reconstruction - signal).square()
     return Scores(error.mean(dim=(1, 2)), map=error, traces={"reconstruction": reconstruction})

@@ -19,11 +19,11 @@ Departures:
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from ..data.batch import Batch
 from ..data.layout import Layout
@@ -32,7 +32,6 @@ from .base import Scores, window_noise
 from .layers.channel_graph import GRAPH_TRAINING_SETTINGS, Reconstructor, TimeThenGraph
 from .layers.diffusion import Decontaminator, NoiseNetwork, masked_mean
 from .layers.mask_patterns import covering, repeated
-from .layers.s4 import state_space_parameters
 from .layers.sizes import require_counts
 from .trainable import TrainableDetector
 
@@ -114,18 +113,17 @@ class TsadcDetector(TrainableDetector):
         self.masked_input, self.downweight = masked_input, downweight
 
         shared = {"kernel": kernel, "state_size": state_size, "checkpointing": checkpointing}
+        denoiser = self.with_defaults("denoiser", denoiser, NoiseNetwork, *shared)
+        dependency = self.with_defaults("dependency", dependency, TimeThenGraph, *shared, "masked")
         self.decontaminator = None
         if decontaminator:
-            network = NoiseNetwork(layout.channel_count, **{**shared, **(denoiser or {})})
+            network = NoiseNetwork(layout.channel_count, **{**shared, **denoiser})
             self.decontaminator = Decontaminator(network, diffusion_steps, last_beta, prediction)
-        sizes: dict[str, Any] = {**shared, **(dependency or {})}
+        sizes: dict[str, Any] = shared | dependency
         if not graph:
             sizes["graph_layers"] = 0
         encoder = TimeThenGraph(layout.channel_count, masked=masked_input, **sizes)
         self.dependency = Reconstructor(encoder)
-
-    def undecayed(self) -> Iterable[nn.Parameter]:
-        return state_space_parameters(self)
 
     def loss(self, batch: Batch) -> dict[str, Tensor]:
         """Return the noise, graph and reconstruction terms of equation 12."""

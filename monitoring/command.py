@@ -14,7 +14,7 @@ from ..files import safe_name
 from .events import ANOMALY, SENSOR
 from .explain import NOTICE, Explainer, printable
 from .live import follow
-from .monitor import Monitor, Watch, load
+from .monitor import Monitor, RecordingScorer, load
 from .output import FILES, REPORT, Output
 
 log = logging.getLogger(__name__)
@@ -44,9 +44,9 @@ def _detect_file(monitor: Monitor, options: Namespace, explainer: Explainer | No
     if path.resolve() in [(folder / name).resolve() for name in FILES]:
         raise ConfigError(f"The output would replace {path}. Choose another --output.")
     recording = read_recording(path, **options_from(options))
-    watch = Watch(monitor.checkpoint, recording, dict(options.map), options.refresh_at)
-    with Output(folder, watch.setting) as output:
-        for found in watch.advance(ended=True):
+    scorer = RecordingScorer(monitor, recording, dict(options.map), options.refresh_at)
+    with Output(folder, scorer.setting) as output:
+        for found in scorer.advance(ended=True):
             output.add(found.rows, found.events)
         counts = output.digest.counts
         results.print(output.digest.sentence(), soft_wrap=True)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..data.baseline import Baseline, defines_baseline, measure_robust_baseline
 from ..evaluation.events import TOUCHING_S
 from .quality import NAMES, OK, UNSCORABLE
 from .rows import Describer, Rows, taken
@@ -105,7 +106,7 @@ def clock(time_s: float) -> str:
 
 
 @dataclass
-class Run:
+class OpenEvent:
     """An event that is still open. Its size does not grow with its length."""
 
     start_s: float
@@ -131,23 +132,23 @@ class EventTracker:
         self.describer, self.sensors, self.feature_names = describer, sensors, feature_names
         self.lower, self.upper = thresholds
         self.baseline_s = baseline_s or BASELINE_S
-        self._open: dict[str, Run] = {}
+        self._open: dict[str, OpenEvent] = {}
         self._baseline = np.empty((0, 1 + len(describer.measures)))  # end_s, then the measures
-        self._baseline_until_s = math.inf
-        self._figures = (0, np.empty(0), np.empty(0))  # windows used, their centre and spread
+        self._baseline_from_s = math.inf
+        self._measured = (0, Baseline(np.empty(0), np.empty(0)))  # with the number of its windows
 
     def add(self, rows: Rows) -> list[Event]:
         """The events that these windows bring to an end."""
         self._learn_baseline(rows)
-        anomalous = rows.flagged & rows.sound
+        anomalous = rows.flagged & rows.reliable
         members = {ANOMALY: anomalous.tolist(), SENSOR: (rows.quality != OK).tolist()}
         ended = []
         for index, start_s in enumerate(rows.start_s.tolist()):
             for kind, member in members.items():
-                run = self._open.get(kind)
+                span = self._open.get(kind)
                 # Windows start ever later, so after a quiet one at the end none can join.
                 slack_s = TOUCHING_S if member[index] else -TOUCHING_S
-                if run is not None and start_s > run.end_s + slack_s:
+                if span is not None and start_s > span.end_s + slack_s:
                     ended.append(self._event(kind, self._open.pop(kind)))
                 if member[index]:
                     self._extend(kind, taken(rows, index))
@@ -155,36 +156,36 @@ class EventTracker:
 
     def ongoing(self) -> list[Event]:
         """The open events, as they stand."""
-        return [self._event(kind, run) for kind, run in self._open.items()]
+        return [self._event(kind, span) for kind, span in self._open.items()]
 
     def close(self) -> list[Event]:
         events, self._open = self.ongoing(), {}
         return events
 
     def _extend(self, kind: str, row: Rows) -> None:
-        if (run := self._open.get(kind)) is None:
+        if (span := self._open.get(kind)) is None:
             zeros = np.zeros_like(row.errors)
-            run = self._open[kind] = Run(float(row.start_s), 0.0, row, zeros, row.trouble)
-        run.end_s = max(run.end_s, float(row.end_s))
-        run.windows += 1
-        run.flagged_windows += int(row.flagged)
-        run.errors = run.errors + row.errors
-        run.trouble = np.maximum(run.trouble, row.trouble)
-        if self._excess(row) > self._excess(run.peak):
-            run.peak = row
+            span = self._open[kind] = OpenEvent(float(row.start_s), 0.0, row, zeros, row.trouble)
+        span.end_s = max(span.end_s, float(row.end_s))
+        span.windows += 1
+        span.flagged_windows += int(row.flagged)
+        span.errors = span.errors + row.errors
+        span.trouble = np.maximum(span.trouble, row.trouble)
+        if self._excess(row) > self._excess(span.peak):
+            span.peak = row
 
     def _excess(self, row: Rows) -> float:
         return max(float(row.score) - self.upper, self.lower - float(row.score))
 
-    def _event(self, kind: str, run: Run) -> Event:
-        common = (kind, run.start_s, run.end_s, run.windows, run.flagged_windows)
+    def _event(self, kind: str, span: OpenEvent) -> Event:
+        common = (kind, span.start_s, span.end_s, span.windows, span.flagged_windows)
         if kind == SENSOR:
-            troubled = [name for name, code in zip(self.sensors, run.trouble, strict=True) if code]
-            quality = NAMES[run.trouble.max() or UNSCORABLE]
+            troubled = [name for name, code in zip(self.sensors, span.trouble, strict=True) if code]
+            quality = NAMES[span.trouble.max() or UNSCORABLE]
             return Event(*common, quality, ", ".join(troubled or self.sensors))
-        peak, channels = run.peak, self.describer.channels
-        deviations = self._deviations(run)
-        weights, shares_of = run.errors, "error"
+        peak, channels = span.peak, self.describer.channels
+        deviations = self._deviations(span)
+        weights, shares_of = span.errors, "error"
         if not weights.sum() > 0:
             weights, shares_of = np.zeros(len(channels)), "deviation"
             for channel, deviation in deviations:
@@ -214,32 +215,26 @@ class EventTracker:
         )
 
     def _learn_baseline(self, rows: Rows) -> None:
-        """The first sound windows, whatever their scores."""
-        sound = rows.sound.copy()
-        if self._baseline_until_s == math.inf and sound.any():
-            self._baseline_until_s = rows.start_s[sound][0] + self.baseline_s
-        sound &= rows.end_s <= self._baseline_until_s + TOUCHING_S
-        if sound.any():
-            new = np.column_stack([rows.end_s, rows.measures])[sound]
+        """Keep the first reliable windows, whatever their scores."""
+        reliable = rows.reliable.copy()
+        if reliable.any():
+            self._baseline_from_s = min(self._baseline_from_s, rows.start_s[reliable][0])
+        since_s = rows.start_s - self._baseline_from_s
+        reliable &= defines_baseline(since_s, rows.end_s - rows.start_s, self.baseline_s)
+        if reliable.any():
+            new = np.column_stack([rows.end_s, rows.measures])[reliable]
             self._baseline = np.concatenate([self._baseline, new])[:BASELINE_WINDOWS]
 
-    def _deviations(self, run: Run) -> list[tuple[str, Deviation]]:
+    def _deviations(self, span: OpenEvent) -> list[tuple[str, Deviation]]:
         """Against the part of the baseline that ended before the event, with each one's channel."""
-        count = int(np.searchsorted(self._baseline[:, 0], run.start_s + TOUCHING_S))
+        count = int(np.searchsorted(self._baseline[:, 0], span.start_s + TOUCHING_S))
         if count < LEAST_BASELINE_WINDOWS:
             return []
-        if count != self._figures[0]:
-            values = self._baseline[:count, 1:]
-            centre = np.median(values, axis=0)
-            spread = 1.4826 * np.median(np.abs(values - centre), axis=0)  # a robust SD
-            # Overlapping windows share most of their samples, which shrinks that figure. Beats do
-            # not overlap, and their baseline may hold ectopic ones.
+        if count != self._measured[0]:
             of_channel = [bool(measure.channel) for measure in self.describer.measures]
-            widened = np.maximum(spread, values.std(axis=0))
-            spread = np.where((spread == 0) | of_channel, widened, spread)
-            self._figures = (count, centre, np.maximum(spread, 1e-3 * np.abs(centre) + 1e-12))
-        _, centre, spread = self._figures
-        figures = np.array([run.peak.measures, centre, (run.peak.measures - centre) / spread]).T
+            self._measured = count, measure_robust_baseline(self._baseline[:count, 1:], of_channel)
+        centre, spread = self._measured[1]
+        figures = np.array([span.peak.measures, centre, (span.peak.measures - centre) / spread]).T
         found = [
             (measure.channel, Deviation(measure.name, measure.unit, *row))
             for measure, row in zip(self.describer.measures, figures.tolist(), strict=True)

@@ -26,8 +26,8 @@ Rates = float | Mapping[str, float]  # one for all channels, or one for each nam
 def checkpoint_path(run_or_checkpoint: Path) -> Path:
     if not run_or_checkpoint.is_dir():
         return run_or_checkpoint
-    if (whole := run_or_checkpoint / "model.ckpt").is_file():
-        return whole
+    if (deployed := run_or_checkpoint / "model.ckpt").is_file():
+        return deployed
     folds = sorted(run_or_checkpoint.glob("folds/*/model.ckpt"))
     if not folds:
         raise DataError(f"{run_or_checkpoint} holds no model.ckpt. Give a finished run's folder.")

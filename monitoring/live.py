@@ -139,7 +139,7 @@ def follow(monitor: Monitor, options: Namespace, explainer: Explainer | None) ->
         channels = tuple(replace(channel, samples=Buffer()) for channel in parser.channels)
         titles = [channel.name for channel in channels]
         stream = Stream(
-            monitor.checkpoint,
+            monitor,
             Recording(NAME, channels),
             titles,
             dict(options.map),

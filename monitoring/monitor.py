@@ -20,8 +20,10 @@ import pandas as pd
 
 from ..data.formats import read_recording
 from ..data.recording import Recording
+from ..data.views.base import View
 from ..errors import DataError
-from ..models.checkpoint import Checkpoint, load_checkpoint
+from ..models.base import Detector
+from ..models.checkpoint import load_checkpoint
 from .buffer import Buffer
 from .events import Event, EventTracker
 from .inputs import (
@@ -32,16 +34,22 @@ from .inputs import (
     named_columns,
     renamed,
 )
-from .output import Output, Setting, score_table
+from .output import Output, score_table
 from .rows import Rows, joined
 from .scanner import Scanner
+from .summary import Setting
 
 log = logging.getLogger(__name__)
 
 
 @dataclass
 class Detection:
-    """Windows that were scored, and events that have ended."""
+    """The result of scoring a recording, or one chunk of a stream.
+
+    Attributes:
+        scores: A DataFrame with a row for each window.
+        events: The `Event`s that have ended.
+    """
 
     setting: Setting
     rows: list[Rows] = field(default_factory=list, repr=False)
@@ -49,7 +57,7 @@ class Detection:
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        """The table of `scores.csv`."""
+        """The table of scores.csv: start_s, end_s, score, threshold, flagged and quality."""
         return score_table(joined(self.rows) if self.rows else None, self.setting.threshold)
 
     def save(self, folder: str | PathLike[str]) -> None:
@@ -58,17 +66,18 @@ class Detection:
             output.add(self.rows, self.events)
 
 
-class Watch:
-    """One recording under one detector: its windows and events, as far as its samples reach."""
+class RecordingScorer:
+    """Turns one recording into scored windows and events, as far as its samples reach."""
 
     def __init__(
         self,
-        checkpoint: Checkpoint,
+        monitor: Monitor,
         recording: Recording,
         names: Mapping[str, str] | None = None,
         refresh_s: Sequence[float] = (),
     ) -> None:
-        view, layout, names = checkpoint.view, checkpoint.detector.layout, names or {}
+        detector, view, names = monitor.detector, monitor.view, names or {}
+        layout, (upper, lower) = detector.layout, detector.deployment.limits
         try:
             chosen = view.select(renamed(recording, names, layout))
         except DataError as error:
@@ -77,19 +86,19 @@ class Watch:
             raise DataError(
                 f"{error}\n--map WANTED=PRESENT uses a channel under another name."
             ) from error
-        self._scanner = scanner = Scanner(checkpoint, chosen, refresh_s)
+        self._scanner = scanner = Scanner(detector, view, chosen, refresh_s)
         self._tracker = EventTracker(
             scanner.describer,
             [names.get(channel.name, channel.name) for channel in chosen],
             scanner.feature_names,
-            (checkpoint.lower_threshold, checkpoint.threshold),
+            (lower, upper),
             view.baseline_s,
         )
         self.setting = Setting(
             recording.name,
-            str(checkpoint.facts.get("model") or type(checkpoint.detector).__name__),
-            checkpoint.threshold,
-            checkpoint.lower_threshold,
+            str(detector.deployment.facts.get("model") or type(detector).__name__),
+            upper,
+            lower,
             describe_matches(recording, names, chosen, layout),
             scanner.describer.channels,
             scanner.describer.measures,
@@ -104,11 +113,11 @@ class Watch:
         return self._tracker.ongoing()
 
     def refresh(self) -> None:
-        """After a false alarm: take the latest beats as this person's normal from now on."""
+        """Tell the view to take the latest windows as this person's normal, after a false alarm."""
         self._scanner.refresh_s.insert(0, 0.0)
 
     def advance(self, ended: bool) -> Iterator[Detection]:
-        """What has become known, a bounded stretch at a time."""
+        """Yield the new scores and events, a bounded stretch at a time. `ended` closes events."""
         for rows in self._scanner.advance(ended):
             self._window_count += len(rows.score)
             yield Detection(self.setting, [rows], self._tracker.add(rows))
@@ -123,30 +132,37 @@ class Watch:
         yield Detection(self.setting, [], self._tracker.close())
 
     def _gathered(self, ended: bool) -> Detection:
-        whole = Detection(self.setting)
+        result = Detection(self.setting)
         for part in self.advance(ended):
-            whole.rows += part.rows
-            whole.events += part.events
-        return whole
+            result.rows += part.rows
+            result.events += part.events
+        return result
 
 
-class Stream(Watch):
-    """Push samples as they come. Memory stays flat, and the chunks' sizes change no result."""
+class Stream(RecordingScorer):
+    """Scores samples as they come. `Monitor.stream` makes one.
+
+    Memory stays flat, and the sizes of the chunks change no result.
+    """
 
     def __init__(
         self,
-        checkpoint: Checkpoint,
+        monitor: Monitor,
         recording: Recording,
         titles: Sequence[str],
         names: Mapping[str, str] | None = None,
         refresh_s: Sequence[float] = (),
     ) -> None:
         """`recording` has a `Buffer` for each channel, and `titles` are their names in `push`."""
-        super().__init__(checkpoint, recording, names, refresh_s)
+        super().__init__(monitor, recording, names, refresh_s)
         self._titles, self._channels, self._closed = list(titles), recording.channels, False
 
     def push(self, samples: Any) -> Detection:
-        """Add an array of (samples, channels), a DataFrame, or a dict with an array by name."""
+        """Add samples, and return the windows and events that they complete.
+
+        Args:
+            samples: An array of (samples, channels), a DataFrame, or a dict of (samples,) by name.
+        """
         if self._closed:
             raise DataError("This stream is closed. Start another with monitor.stream(...).")
         columns = named_columns(samples, self._titles).values()
@@ -165,8 +181,10 @@ class Stream(Watch):
 
 
 class Monitor:
-    def __init__(self, checkpoint: Checkpoint) -> None:
-        self.checkpoint = checkpoint
+    """A fitted detector with its view, ready to score recordings. `physioad.load` makes one."""
+
+    def __init__(self, detector: Detector, view: View) -> None:
+        self.detector, self.view = detector, view
 
     def score(
         self,
@@ -178,10 +196,16 @@ class Monitor:
         refresh_s: Sequence[float] = (),
         **file_options: Any,
     ) -> Detection:
-        """Score a file, a `Recording`, or samples in any form that `Stream.push` takes.
+        """Score one recording, and return its windows and events.
 
-        `channels` names an array's columns, with units if they need converting: "ECG (µV)". By
-        default they are the detector's. `names` maps the detector's names to the recording's.
+        Args:
+            source: A file, a `Recording`, or samples in any form that `Stream.push` takes.
+            rate_hz: The sampling rate, or a dict with that of each channel. A file may state it.
+            channels: The names of an array's columns, with units if they need converting:
+                "ECG (µV)". By default they are the detector's.
+            names: Maps the detector's channel names to the recording's.
+            refresh_s: Times in seconds at which the view learns the person's normal anew.
+            file_options: Further arguments of `read_recording`.
         """
         if isinstance(source, str | PathLike):
             options: dict[str, Any] = {"rate_hz": rate_hz, "channels": channels} | file_options
@@ -190,7 +214,7 @@ class Monitor:
             if not isinstance(source, Mapping | pd.DataFrame):
                 channels = channels or self._channels()
             source = array_recording("The array", named_columns(source, channels), rate_hz)
-        return Watch(self.checkpoint, source, names, refresh_s)._gathered(ended=True)
+        return RecordingScorer(self, source, names, refresh_s)._gathered(ended=True)
 
     def stream(
         self,
@@ -199,21 +223,26 @@ class Monitor:
         channels: Sequence[str] | None = None,
         names: Mapping[str, str] | None = None,
     ) -> Stream:
-        """A stream whose chunks have these channels. The arguments are those of `score`."""
+        """Start a stream whose chunks have these channels. The arguments are those of `score`."""
         titles = channels or (list(rate_hz) if isinstance(rate_hz, Mapping) else self._channels())
         if not titles:
             raise DataError("Name the stream's channels, such as channels=['ECG', 'EDA'].")
         recording = array_recording("The stream", {title: Buffer() for title in titles}, rate_hz)
-        return Stream(self.checkpoint, recording, titles, names)
+        return Stream(self, recording, titles, names)
 
     def _channels(self) -> list[str]:
-        """The detector's channels, unless they are measures that its view derives."""
-        layout = self.checkpoint.detector.layout
-        if layout.channels == layout.types and layout.rate_hz < 1:
-            return []
-        return [layout.channels[index] for index in layout.own]
+        """Return the detector's channels, unless they are measures that its view derives."""
+        layout = self.detector.layout
+        return [] if self.view.derives_channels else [layout.channels[i] for i in layout.own]
 
 
 def load(run_or_checkpoint: str | PathLike[str], allow: Collection[str] = ()) -> Monitor:
-    """Open a run's folder or a `model.ckpt`. `allow` lists your own `_target_` names."""
-    return Monitor(load_checkpoint(checkpoint_path(Path(run_or_checkpoint).expanduser()), allow))
+    """Open a saved detector for scoring recordings and streams.
+
+    Args:
+        run_or_checkpoint: A run's folder, or a checkpoint of a run, a Trainer or an Estimator.
+        allow: The names of your own detectors, views and feature sets that the file may import.
+    """
+    path = checkpoint_path(Path(run_or_checkpoint).expanduser())
+    detector = load_checkpoint(path, allow)
+    return Monitor(detector, detector.deployment.build_view(allow, path))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +15,8 @@ from ..reports.page import Picture, Section, Table, number, render_page
 from ..reports.plots import ANOMALOUS, COLOURS, GREY, NORMAL, canvas, label_log_axis
 from .events import ANOMALY, SENSOR, Event, clock
 from .explain import NOTICE, Explanation
+from .summary import Digest, Setting
 from .timeline import Bins, Timeline
-
-if TYPE_CHECKING:
-    from .output import Digest, Setting
 
 DRAWN_MEASURES, LISTED_SHARES = 4, 4
 SHARE_COLOURS = [colour for colour in COLOURS if colour != ANOMALOUS]

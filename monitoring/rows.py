@@ -7,11 +7,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..data.layout import Layout
+from ..data.views.base import View
 from .quality import WAVEFORM_HZ
 
 WAVEFORMS = ("ecg", "ppg", "eeg", "emg", "eog", "resp")  # their mean level says nothing
-INTERNAL_CONTEXT = ("suspicion", "rank")  # parts of the score, not facts about the person
 Table = TypeVar("Table", bound=tuple)
 
 
@@ -22,7 +21,7 @@ class Rows(NamedTuple):
     end_s: np.ndarray
     score: np.ndarray  # NaN where the window is unscorable
     flagged: np.ndarray
-    sound: np.ndarray  # scored, and owing nothing to a sensor in trouble
+    reliable: np.ndarray  # scored, and owing nothing to a sensor in trouble
     quality: np.ndarray  # positions in quality.NAMES
     trouble: np.ndarray  # (windows, channels read), likewise
     errors: np.ndarray  # (windows, own channels); NaN if the detector gives no map
@@ -39,18 +38,21 @@ class Measure(NamedTuple):
 class Describer:
     """A few numbers in physical units for each window, which a reader can compare."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, view: View) -> None:
+        layout = view.layout()
         self.own = list(layout.own)
         self.channels = [layout.channels[index] for index in self.own]
         self._levels: list[int] = []
         self._spreads: list[int] = []
-        if len(self.own) == layout.channel_count:  # beats are scaled, so their size says nothing
+        if view.physical_units:
             for index, type in enumerate(layout.types):
                 if not (type in WAVEFORMS or (type == "other" and layout.rate_hz >= WAVEFORM_HZ)):
                     self._levels.append(index)
                 if layout.rate_hz >= 1 and layout.length > 1:
                     self._spreads.append(index)
-        self._context = [i for i, name in enumerate(layout.context) if name not in INTERNAL_CONTEXT]
+        self._context = [
+            i for i, name in enumerate(layout.context) if name not in view.internal_context
+        ]
         names, units = layout.channels, layout.units
         self.measures = [
             *(Measure(names[index], units[index], names[index]) for index in self._levels),

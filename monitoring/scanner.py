@@ -12,13 +12,14 @@ import numpy as np
 
 from ..data.baseline import Baseline, defines_baseline, measure_baseline
 from ..data.features import compute_features
+from ..data.loaders import make_batch
 from ..data.recording import Channel
-from ..data.views.base import Excerpt, Piece
+from ..data.views.base import Excerpt, Piece, View
 from ..data.views.cutting import Cut, block_count, finish, last_moment_s, read_block
 from ..data.windows import Arrays
 from ..evaluation.thresholds.base import Boundary
-from ..models.checkpoint import Checkpoint
-from ..models.scoring import score_arrays
+from ..models.base import Detector
+from ..models.scoring import score_batch
 from .buffer import Buffer
 from .quality import FLAT, OK, UNSCORABLE, sensor_trouble
 from .rows import Describer, Rows, joined, taken
@@ -46,15 +47,21 @@ class Ready(NamedTuple):
 
 
 class Scanner:
-    """`channels` are those that the view chose. Their samples may grow between calls."""
+    """Cuts and scores a recording, as far as its samples reach.
+
+    `channels` are those that the view chose. Their samples may grow between calls.
+    """
 
     def __init__(
-        self, checkpoint: Checkpoint, channels: Sequence[Channel], refresh_s: Sequence[float] = ()
+        self,
+        detector: Detector,
+        view: View,
+        channels: Sequence[Channel],
+        refresh_s: Sequence[float] = (),
     ) -> None:
-        self.checkpoint, self.view, self.channels = checkpoint, checkpoint.view, channels
-        self.layout = checkpoint.detector.layout
-        self.describer = Describer(self.layout)
-        self.feature_names = checkpoint.detector.contribution_names()
+        self.detector, self.view, self.channels = detector, view, channels
+        self.layout, self.describer = detector.layout, Describer(view)
+        self.feature_names = detector.contribution_names()
         self.refresh_s = sorted(refresh_s)  # when the view is to learn the person anew
         self._state: dict[str, Any] = {}
         self._block = 0
@@ -65,12 +72,12 @@ class Scanner:
 
     @property
     def needed_from_s(self) -> float:
-        """Earlier samples are done with. A window may begin before its block's margin."""
+        """The time before which no sample is needed again. Windows may begin before a margin."""
         view = self.view
         return max(self._block * view.block_s - view.margins_s[0] - view.shortest_s - NEARBY_S, 0)
 
     def advance(self, ended: bool) -> Iterator[Rows]:
-        """Every window that can be scored now, and has not been."""
+        """Yield every window that can be scored now, and has not been."""
         while (stop := self._blocks_ready(ended)) > self._block:
             for ready in self._cut(stop, last_moment_s(self.channels) if ended else math.inf):
                 yield from self._against_baseline(ready)
@@ -121,7 +128,7 @@ class Scanner:
                 pieces, seen_until_s = [], []
 
     def _ready(self, cut: Cut, excerpts: Sequence[Excerpt], seen_until_s: np.ndarray) -> Ready:
-        name = self.checkpoint.detector.features
+        name = self.detector.features
         around_s = (cut.start_s - NEARBY_S, np.minimum(cut.end_s + NEARBY_S, seen_until_s))
         return Ready(
             cut.start_s,
@@ -168,13 +175,13 @@ class Scanner:
         return self._score(held)
 
     def _score(self, ready: Ready) -> Rows:
-        checkpoint, count = self.checkpoint, len(ready.seeds)
-        needs, own = checkpoint.needs, self.describer.own
+        deployment, count = self.detector.deployment, len(ready.seeds)
+        options, own = self.detector.batch_options(), self.describer.own
         score = np.full(count, np.nan)
         errors = np.full((count, len(own)), np.nan)
         contributions = np.full((count, len(self.feature_names)), np.nan)
         scorable = np.flatnonzero(ready.scorable)
-        size = max(needs.batch_size, min(BATCH_VALUES // ready.signals[0].size, BATCH_WINDOWS))
+        size = max(options.batch_size, min(BATCH_VALUES // ready.signals[0].size, BATCH_WINDOWS))
         for start in range(0, len(scorable), size):
             rows = scorable[start : start + size]
             part = taken(ready, rows)
@@ -183,23 +190,23 @@ class Scanner:
                 signals = self._baselines[0].apply(signals)
                 features = None if features is None else self._baselines[1].apply(features)
             arrays = Arrays(signals, part.seeds, part.context, features)
-            scores = score_arrays(checkpoint.detector, arrays, needs)
-            chosen = scores.variants[checkpoint.score] if checkpoint.score else scores.score
+            scores = score_batch(self.detector, make_batch(arrays, options))
+            chosen = scores.variants[deployment.score] if deployment.score else scores.score
             score[rows] = chosen.cpu().numpy()
             if scores.map is not None:
                 errors[rows] = scores.map.sum(dim=2).cpu().numpy()[:, own]
             if scores.contributions is not None and self.feature_names:
                 contributions[rows] = scores.contributions.cpu().numpy()
         score[~np.isfinite(score)] = np.nan
-        flagged = Boundary(checkpoint.threshold, checkpoint.lower_threshold).flags(score)
+        flagged = Boundary(*deployment.limits).flags(score)
         explained = (flagged | np.isnan(score))[:, None] & (ready.trouble_nearby >= FLAT)
         trouble = np.where(explained & (ready.trouble == OK), ready.trouble_nearby, ready.trouble)
         quality = trouble.max(axis=1)
         quality[(quality == OK) & np.isnan(score)] = UNSCORABLE
         blamed = trouble != OK
-        if len(own) < self.layout.channel_count:
-            # Beats go on without a lost PPG. It then has no error, and must not hide an anomaly.
-            blamed[:, 1:] &= errors[:, 1 : blamed.shape[1]] != 0
+        if (first := self.view.required_channels) is not None:
+            # An optional channel that is lost has no error, and must not hide an anomaly.
+            blamed[:, first:] &= errors[:, first : blamed.shape[1]] != 0
         measures = self.describer(ready.signals, ready.context)
         measures[~ready.scorable] = np.nan
         return Rows(

@@ -36,7 +36,7 @@ class Timeline:
     def add(self, rows: Rows) -> None:
         bins = Bins(
             *(rows.start_s, rows.end_s, rows.score, rows.score),
-            *(rows.flagged & rows.sound, rows.quality > 0),
+            *(rows.flagged & rows.reliable, rows.quality > 0),
             *(np.nan_to_num(rows.errors), rows.measures, rows.measures),
         )
         bins = bins if self.bins is None else joined([self.bins, bins])

@@ -48,7 +48,7 @@ def test_the_run_folder_is_as_documented(run):
     assert config["view"]["seconds"] == 2 and "torch" in config["provenance"]["versions"]
     for fold, threshold in scores.groupby("fold").threshold.first().items():
         folder = run.path / "folds" / fold
-        assert load_checkpoint(folder / "model.ckpt").threshold == threshold
+        assert load_checkpoint(folder / "model.ckpt").deployment.threshold == threshold
         assert len(pd.read_csv(folder / "losses.csv")) == 2
         assert not (folder / "last.ckpt").exists()
     page = (run.path / "report.html").read_text()
@@ -93,7 +93,7 @@ def test_protocol_full_gives_the_model_to_deploy_even_from_unlabelled_files():
     train.main(
         [*command, "data.rate_hz=8", "model=isolation_forest", "protocol=full", "output=run"]
     )
-    assert np.isfinite(load_checkpoint("run/model.ckpt").threshold)
+    assert np.isfinite(load_checkpoint("run/model.ckpt").deployment.threshold)
     assert list(pd.read_parquet("run/scores.parquet")) == COLUMNS
 
 
@@ -171,7 +171,10 @@ def test_set_applies_another_threshold_and_leaves_the_run_alone(run):
     evaluate.main([str(run.path), "--set", *changes, "--output", "median"])
     median = Run(Path("median"))
     training = median.windows.query("side == 'training' and fold == 'fold0'")
-    assert load_checkpoint(median.checkpoint_path("fold0")).threshold == training.score.median()
+    assert (
+        load_checkpoint(median.checkpoint_path("fold0")).deployment.threshold
+        == training.score.median()
+    )
     assert (run.path / "scores.parquet").read_bytes() == before
 
 
@@ -189,6 +192,8 @@ def test_set_scores_other_data_with_the_old_thresholds(run):
         ("view.seconds=1", "train.py"),
         ("threshold.percentil=9", "percentile"),
         ("score=s9", "no variant"),
+        ("model.epochs=9", "train.py"),
+        ("model.ecg_noise=1", "train.py"),
     ],
 )
 def test_set_refuses_what_it_cannot_do(run, change, message):

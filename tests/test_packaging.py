@@ -6,6 +6,8 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -44,6 +46,29 @@ def test_imports_run_down_the_layers():
                     first = (node.module or "").partition(".")[0]
                     assert first != "physioad" or node.level, f"{path}: use a relative import"
                     assert node.level < depth or first not in LAYERS[:level], f"{path}: {first}"
+
+
+def test_no_modules_import_each_other():
+    imports = {}
+    for path in [
+        *ROOT.glob("*.py"),
+        *(p for layer in LAYERS for p in (ROOT / layer).rglob("*.py")),
+    ]:
+        parts = ("physioad", *path.relative_to(ROOT).with_suffix("").parts)
+        names = imports[".".join(parts).removesuffix(".__init__")] = set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                module = resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
+                # `from . import name` takes a module of the package, not its __init__.
+                names |= {module} if node.module else {f"{module}.{a.name}" for a in node.names}
+    assert "physioad.data.windows" in imports["physioad.data.cache"]
+    TopologicalSorter(imports).prepare()  # raises CycleError
+
+
+def test_public_classes_and_functions_have_docstrings():
+    for name in physioad.__all__:
+        item = getattr(physioad, name)
+        assert item.__doc__ and not item.__doc__.startswith(f"{name}("), name
 
 
 def test_every_public_name_loads_and_is_documented():

@@ -1,6 +1,6 @@
 """Files of format version 1, made from simulated data. Every later release must open them whole.
 
-Never regenerate tests/fixtures/v1: migrate on reading instead.
+Never regenerate tests/fixtures/v1 or v1-interrupted: migrate on reading instead.
 """
 
 import json
@@ -9,10 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import torch
 
 import physioad
 from physioad import evaluate
 from physioad.experiments.run import Run
+from physioad.models.conv_ae import ConvAutoencoderDetector
+from support import spies
 
 FIXTURES = Path(__file__).parent / "fixtures" / "v1"
 
@@ -44,3 +47,21 @@ def test_the_run_is_gathered_reported_and_judged_anew(tmp_path):
     assert Run(tmp_path / "new").scores.score.equals(stored.scores.score)
     found = physioad.load(tmp_path / "new").score(made_up_samples(), rate_hz=8)
     assert found.scores.score.between(0, 1).all()
+
+
+def test_an_interrupted_run_keeps_its_name_and_resumes(tmp_path, monkeypatch):
+    # Its last.ckpt has three epochs of six, the callback state `Epochs`, and no scheduler.
+    command = ["data.subjects=3", "data.trials=8", "data.usual.rate_hz=8", "protocol=split"]
+    command += ["model.widths=[2]", "model.epochs=6", "+model.schedule=cosine"]
+    command += ["model.learning_rate=0.05", "evaluation.resamples=20"]
+    shutil.copytree(FIXTURES.with_name("v1-interrupted"), tmp_path / "runs")
+    (folder,) = (tmp_path / "runs").iterdir()
+    stored = torch.load(folder / "folds/split/last.ckpt", weights_only=True)["callbacks"]["Epochs"]
+    monkeypatch.chdir(tmp_path)
+    spies.SEEN.clear()
+    monkeypatch.setattr(ConvAutoencoderDetector, "on_train_epoch_start", spies.note_epoch)
+    resumed = physioad.run_study(*command)
+    assert resumed.path.resolve() == folder.resolve() and spies.SEEN == [3, 4, 5]
+    assert resumed.records["split"]["history"][:3] == stored["history"]
+    uninterrupted = physioad.run_study(*command, output="uninterrupted")
+    np.testing.assert_allclose(resumed.scores.score, uninterrupted.scores.score, rtol=1e-3)

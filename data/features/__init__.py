@@ -1,6 +1,6 @@
 """Feature sets: numbers computed once for each window, cached, and shared by all folds.
 
-A feature set is a module of this package with two functions:
+A feature set is a module, in this package or importable by its name, with two functions:
 
     names(layout) -> tuple[str, ...]
     compute(signals, layout) -> array of shape (windows, features)
@@ -11,13 +11,12 @@ its own window alone. A feature that a window does not have, such as RMSSD witho
 
 from __future__ import annotations
 
-import importlib
-import pkgutil
-from typing import NamedTuple, Protocol, cast
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...errors import ConfigError
+from ...targets import builtin_feature_sets, locate
 from ..layout import Layout
 
 
@@ -38,17 +37,26 @@ class _Joined(NamedTuple):
 
 
 def feature_set(name: str) -> FeatureSet:
-    """The set of that name. `a+b` gives the features of `a`, then those of `b`."""
+    """Return the feature set of that name. `a+b` gives the features of `a`, then those of `b`."""
     if "+" in name:
         return _Joined([feature_set(part) for part in name.split("+")])
-    known = sorted(module.name for module in pkgutil.iter_modules(__path__))
-    if name not in known:
-        raise ConfigError(f"model.features: no feature set {name!r}. Choose from {known}.")
-    return cast(FeatureSet, importlib.import_module(f".{name}", __name__))
+    known = builtin_feature_sets()
+    try:
+        found = locate(f"{__name__}.{name}" if name in known else name)
+    except ImportError as error:
+        raise ConfigError(
+            f"model.features: no feature set {name!r} ({error}). Choose from {known}, or give "
+            "the name of an importable module."
+        ) from error
+    if not (hasattr(found, "names") and hasattr(found, "compute")):
+        raise ConfigError(f"model.features: {name} needs the functions names and compute.")
+    return found
 
 
 def compute_features(name: str, signals: np.ndarray, layout: Layout) -> np.ndarray:
-    """A feature set's values as detectors receive them: float32, and NaN where not finite."""
+    """Return a feature set's (windows, features) as float32, with NaN where not finite."""
     with np.errstate(over="ignore"):
         values = np.asarray(feature_set(name).compute(signals, layout), np.float32, order="C")
+    if values.shape != (expected := (len(signals), len(feature_set(name).names(layout)))):
+        raise ConfigError(f"model.features: {name} computed {values.shape}, not {expected}.")
     return np.where(np.isfinite(values), values, np.float32("nan"))

@@ -46,6 +46,12 @@ class Progress:
 
 @dataclass(frozen=True, kw_only=True)
 class BeatsView(View):
+    """Cuts an ECG, and a PPG if there is one, into beats that are scaled and padded alike."""
+
+    physical_units = False
+    required_channels = 1  # beats go on without a lost PPG
+    internal_context = ("suspicion", "rank")
+
     ecg: str | None = None  # None takes lead II, or else the first ECG
     ppg: str | None = "auto"  # auto uses a PPG if the first recording has one
     segment: str = "rr"
@@ -141,12 +147,15 @@ class BeatsView(View):
             segments[:, index] = beat_segments(
                 samples[index], excerpt.rate_hz, TYPES[index], *times_s, centred
             )
-        whole = ~np.isnan(segments[:, 0, 0])
+        complete = ~np.isnan(segments[:, 0, 0])
         signals = np.full((len(windows), 2 * count, LENGTH), np.nan, np.float32)
         context = np.zeros((len(windows), len(VERDICT)))
-        if whole.any():
-            signals[whole], context[whole] = progress.history.judge(
-                segments[whole], before_s[whole], (end_s - start_s)[whole], is_beat[whole] > 0
+        if complete.any():
+            signals[complete], context[complete] = progress.history.judge(
+                segments[complete],
+                before_s[complete],
+                (end_s - start_s)[complete],
+                is_beat[complete] > 0,
             )
         return Piece(signals, start_s, end_s, context)
 

@@ -31,7 +31,9 @@ LEAST_COVER_SHARE = 0.25  # of a step's time, by plausible beats or by samples
 
 @dataclass(frozen=True, kw_only=True)
 class VitalsView(View):
-    """HR and RMSSD from ECG or PPG; the log of the mean EDA and of its mean upward slope."""
+    """Measures HR and RMSSD from ECG or PPG, and the logs of EDA's mean and mean upward slope."""
+
+    derives_channels = True
 
     seconds: float = 60.0  # each value is measured over this long
     step_s: float = 10.0

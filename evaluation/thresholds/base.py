@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -37,6 +38,7 @@ class Boundary(NamedTuple):
     warnings: tuple[str, ...] = ()  # shown in the terminal and the report
 
     def flags(self, scores: np.ndarray) -> np.ndarray:
+        """Return whether each score is flagged. NaN is not."""
         return (scores > self.upper) | (scores < self.lower)
 
 
@@ -52,5 +54,19 @@ class Threshold(ABC):
         if self.fit_on not in SIDES:
             raise ConfigError(f"threshold.fit_on is {self.fit_on!r}. Choose from {SIDES}.")
 
+    def calibration_sides(self, present: Collection[str]) -> tuple[str, ...]:
+        """Return the sides of a fold that this rule is fitted on, given those that have windows.
+
+        A rule that uses labels also sees `held_out`: the validation windows that contamination
+        left out. Without validation windows, every rule falls back on the training ones.
+        """
+        validation = ("validation", "held_out") if self.uses_labels else ("validation",)
+        if not self.needs_scores:
+            return ()
+        if self.fit_on == "training" or not set(validation) & set(present):
+            return ("training",)
+        return validation if self.fit_on == "validation" else ("training", *validation)
+
     @abstractmethod
-    def fit(self, calibration: Calibration) -> Boundary: ...
+    def fit(self, calibration: Calibration) -> Boundary:
+        """Return the boundary for these scores."""

@@ -23,6 +23,7 @@ class Memory(nn.Module):
         return name in self._buffers
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *arguments: Any) -> None:
+        self._buffers.clear()  # a checkpoint from before `fit` holds fewer
         for key, value in state.items():
             if key.startswith(prefix) and "." not in (name := key.removeprefix(prefix)):
                 self[name] = value

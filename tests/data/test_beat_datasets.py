@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from physioad.data.cache import cached_study
+from physioad.data.cache import cached_windows
 from physioad.data.datasets import cebs, challenge2015, mimic, mitdb
 from physioad.data.views.beats import BeatsView
 from physioad.data.views.raw import RawView
@@ -36,12 +36,12 @@ def test_mitdb_takes_the_lead_by_name_and_labels_beats_and_raw_windows(tmp_path)
         write_mitdb(tmp_path, name)
     sources = mitdb.sources(tmp_path)
     assert [source.subject for source in sources] == ["102", "201", "201"]
-    study = cached_study(sources, BeatsView())
+    study = cached_windows(sources, BeatsView())
     table = study.windows.table
     assert study.view.ecg == "MLII" and set(table.recording) == {"201", "202"}
     assert table[table.label == 1].kind.tolist() == ["ventricular"] * 2
     assert (study.tallies["extra beats"], study.tallies["missed anomalous beats"]) == (0, 0)
-    raw = cached_study(sources[1:2], RawView(seconds=5)).windows.table
+    raw = cached_windows(sources[1:2], RawView(seconds=5)).windows.table
     assert raw.label.tolist() == [0, 1, 0, 0]
 
 
@@ -61,7 +61,7 @@ def test_cebs_orders_a_subjects_records_and_cuts_beats_at_5_khz(tmp_path):
         ("001", "p001"),
         ("002", "b002"),
     ]
-    table = cached_study(sources, BeatsView()).windows.table
+    table = cached_windows(sources, BeatsView()).windows.table
     assert set(table.label) == {0}
     np.testing.assert_allclose(table.end_s - table.start_s, 0.8, atol=0.04)
 
@@ -69,7 +69,7 @@ def test_cebs_orders_a_subjects_records_and_cuts_beats_at_5_khz(tmp_path):
 def test_challenge2015_labels_only_the_seconds_before_the_alarm(tmp_path):
     for name, verdict in (("a103l", "False alarm"), ("v132s", "True alarm")):
         write_record(tmp_path, name, ["II"], 300, 100, ["Asystole", verdict])
-    table = cached_study(challenge2015.sources(tmp_path), BeatsView()).windows.table
+    table = cached_windows(challenge2015.sources(tmp_path), BeatsView()).windows.table
     labelled = table[table.label >= 0]
     assert labelled.end_s.min() > 290 and len(labelled) > 20
     assert labelled.groupby("recording").label.mean().to_dict() == {"a103l": 0, "v132s": 1}
@@ -85,7 +85,7 @@ def test_real_mimic_records_come_without_segments_or_numerics_and_keep_their_gap
     short, long = mimic.sources(real_data / "mimic")
     assert (short.name, long.subject) == ("041s", "s25047")
     assert not isinstance(long.load().channels[0].samples, np.ndarray)
-    study = cached_study([short, long], BeatsView())
+    study = cached_windows([short, long], BeatsView())
     table = study.windows.table[study.windows.table.subject == "s25047"]
     assert study.view.ppg == "PLETH" and not study.problems
     assert not table.scorable[table.start_s < 25740 / 125].any()
@@ -97,7 +97,7 @@ def test_real_mitdb_record_114_has_its_published_beats(real_data):
     recording = source.load()
     assert [channel.name for channel in recording.channels] == ["MLII"]
     assert Counter(event.label for event in recording.events) == {0: 1820, 1: 59}
-    tallies = cached_study([source], BeatsView()).tallies
+    tallies = cached_windows([source], BeatsView()).tallies
     assert tallies["missed beats"] + tallies["extra beats"] < 10
 
 

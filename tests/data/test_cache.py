@@ -25,14 +25,14 @@ def root(tmp_path):
 
 
 def opened(root, view=VIEW, **options):
-    return cache.cached_study(folder.sources(root), view, root.parent / "cache", **options)
+    return cache.cached_windows(folder.sources(root), view, root.parent / "cache", **options)
 
 
 def test_a_second_use_reads_no_recording(root, monkeypatch):
     first = opened(root)
     monkeypatch.setattr(cache, "_fill", None)
     second = opened(root, RawView(seconds=2, baseline_s=4))
-    assert second.windows.folder == first.windows.folder
+    assert second.windows.signals.path == first.windows.signals.path
     assert not np.array_equal(signals_of(first), signals_of(second))
 
 
@@ -48,7 +48,7 @@ def test_a_changed_file_label_setting_or_code_is_noticed(root, monkeypatch):
     assert relabelled.windows.table.query("subject == 's1'").label.all()
     assert opened(root, RawView(seconds=1)).windows.layout.length == 8
     monkeypatch.setattr(cache, "_code", lambda: "edited")
-    assert opened(root).windows.folder != relabelled.windows.folder
+    assert opened(root).windows.signals.path != relabelled.windows.signals.path
 
 
 def test_a_damaged_entry_is_made_again(root):
@@ -76,7 +76,7 @@ def test_two_processes_that_fill_one_entry_both_get_it_whole(root):
     arguments = (folder.sources(root), VIEW, root.parent / "shared")
     with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
         studies = [
-            job.result() for job in [pool.submit(cache.cached_study, *arguments) for _ in "ab"]
+            job.result() for job in [pool.submit(cache.cached_windows, *arguments) for _ in "ab"]
         ]
     for study in studies:
         np.testing.assert_array_equal(signals_of(study), signals_of(opened(root)))
@@ -86,7 +86,7 @@ def test_workers_give_what_one_process_gives(root, monkeypatch):
     serial = opened(root)
     monkeypatch.setattr(cache, "WORTH_WORKERS_S", -1)
     monkeypatch.setattr(cache, "cpu_count", lambda: 2)
-    parallel = cache.cached_study(folder.sources(root), VIEW, root.parent / "other")
+    parallel = cache.cached_windows(folder.sources(root), VIEW, root.parent / "other")
     np.testing.assert_array_equal(signals_of(parallel), signals_of(serial))
     assert parallel.windows.table.equals(serial.windows.table)
 

@@ -4,7 +4,7 @@ import pytest
 
 from physioad.data.datamodule import tested_rows as rows_under_test
 from physioad.experiments.config import make_config
-from physioad.experiments.plan import data_settings, load_study
+from physioad.experiments.plan import data_settings, load_windows
 from support import study_layouts as layouts
 
 NIGHT = [(f"Sleep stage {mark}", 30) for mark in "W23R"]
@@ -50,7 +50,7 @@ def test_usual_windows(tmp_path, name):
     write, shape, labels = STUDIES[name]
     write(tmp_path)
     config = make_config([f"data={name}", f"data.root={tmp_path}", "data.strict=true"])
-    windows = load_study(config).windows
+    windows = load_windows(config).windows
     rows = rows_under_test(windows, windows.table.index.to_numpy(), data_settings(config))
     assert windows.read(rows).signals.shape[1:] == shape
     assert windows.column("label")[rows].tolist() == labels
@@ -59,7 +59,7 @@ def test_usual_windows(tmp_path, name):
 
 def test_wesad_gives_the_simulated_heart_rate(tmp_path):
     layouts.write_wesad(tmp_path, "S2", [(2, 100)])
-    windows = load_study(
+    windows = load_windows(
         make_config(["data=wesad", f"data.root={tmp_path}", "view=vitals"])
     ).windows
     assert windows.read(windows.table.index.to_numpy()).signals[0, 0] == pytest.approx(75, abs=0.5)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -6,8 +8,9 @@ from physioad.data.protocols import Fold
 from physioad.data.windows import Windows
 from physioad.errors import ConfigError
 from physioad.experiments import cleaning
-from physioad.experiments.fitting import Fitting
+from physioad.models.chance import RandomDetector
 from support.detectors import layout_of, model_settings
+from support.trainers import fit
 
 JUDGE = {"subsequence_s": 16, "references": 3}
 
@@ -27,9 +30,10 @@ def fold_of(training):
 def clean(fold, share=0.125, judge="matrix_profile", per_subject=True):
     settings = model_settings(judge) | (JUDGE if judge == "matrix_profile" else {})
     options = {"share": share, "judge": settings, "per_subject": per_subject}
-    cleaned, _ = cleaning.clean(fold, {"cleaning": options, "seed": 0, "view": {}}, Fitting())
-    assert np.array_equal(cleaned.validation, fold.validation)
-    return np.setdiff1d(fold.training, cleaned.training).tolist(), cleaned.warnings
+    fold.cleaner, validation = partial(cleaning.clean, options), fold.validation.copy()
+    fit(RandomDetector(fold.layout), fold)
+    assert np.array_equal(validation, fold.validation)
+    return np.setdiff1d(fold.uncleaned, fold.training).tolist(), fold.warnings
 
 
 def test_each_subject_is_judged_against_their_own_windows():
@@ -40,7 +44,7 @@ def test_each_subject_is_judged_against_their_own_windows():
 
 def test_a_subject_is_judged_once_for_all_folds(monkeypatch):
     clean(fold_of(range(24)))
-    monkeypatch.setattr(cleaning, "fit_detector", None)
+    monkeypatch.setattr(cleaning, "fit_part", None)
     assert clean(fold_of(range(8, 24)))[0] == [9, 20]
     with pytest.raises(TypeError):  # other windows need another verdict
         clean(fold_of(range(9, 24)))

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
-from physioad import train
+from physioad import make_datamodule, train
 from physioad.errors import ConfigError
 from physioad.experiments.config import make_config
 from physioad.experiments.plan import make_plan
@@ -17,7 +18,9 @@ from physioad.experiments.run import Run
 from physioad.models.checkpoint import load_checkpoint
 from physioad.models.scoring import score_windows
 from support import ddp_job
+from support.contract import contract_overrides
 from support.runs import TINY, study
+from support.trainers import stock_trainer
 
 MODELS = ["conv_ae", "tsadc", "units", "usad", "isolation_forest"]
 
@@ -39,8 +42,8 @@ def test_two_ranks_under_torchrun(tmp_path):
         rows = plan.data(plan.folds[0]).test
         assert len(rows) % 2 == 1 and not run.metrics["failed_folds"]
         assert run.scores.start_s.tolist() == plan.study.windows.column("start_s")[rows].tolist()
-        checkpoint = load_checkpoint(run.checkpoint_path("split"))
-        alone = score_windows(checkpoint.detector, plan.study.windows, rows, checkpoint.needs)
+        detector = load_checkpoint(run.checkpoint_path("split"))
+        alone = score_windows(detector, plan.study.windows, rows, detector.batch_options())
         np.testing.assert_allclose(run.scores.score, alone.score, rtol=1e-4, err_msg=name)
     # Equal forests can only come from equal, and so whole, training sets.
     single = study(tmp_path / "single", *ddp_job.overrides("isolation_forest"))
@@ -58,3 +61,29 @@ def test_train_starts_its_own_ranks_for_several_folds(tmp_path):
 def test_several_nodes_need_a_launcher(tmp_path):
     with pytest.raises(ConfigError, match="started by srun"):
         study(tmp_path, *TINY, "trainer=cpu", "trainer.num_nodes=2")
+
+
+@pytest.mark.parametrize(
+    ("strategy", "names"), [("ddp", ["usad", "robust", "ensemble"]), ("ddp_spawn", ["dagmm"])]
+)
+def test_a_stock_trainer_with_two_processes(strategy, names, tmp_path):
+    paths = [str(Path(ddp_job.__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
+    subprocess.run(
+        [sys.executable, Path(ddp_job.__file__).with_name("stock_ddp_job.py"), strategy, *names],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))},
+        cwd=tmp_path,
+        check=True,
+        timeout=500,
+    )
+    for name in names:
+        result, data = (
+            torch.load(tmp_path / name / "rank0.pt"),
+            make_datamodule(*contract_overrides(name)),
+        )
+        assert result["figures"]["test/windows"] == len(data.test)
+        stored = load_checkpoint(tmp_path / name / "model.ckpt")
+        (alone,) = stock_trainer().test(stored, data, verbose=False)
+        assert result["figures"] == pytest.approx(alone)
+        # Two epochs in which each rank takes half of the batches; USAD has two optimisers.
+        steps = {"usad": 2, "dagmm": 1}.get(name, 0) * 2 * len(data.training) // 4 // 2
+        assert result["steps"] == steps

@@ -48,7 +48,7 @@ def test_every_method_is_a_row_of_a_table():
     for path in (CONFIGS / "experiment").glob("pain_*.yaml"):
         parameters = yaml.safe_load(path.read_text())["hydra"]["sweeper"]["params"]
         swept |= set(parameters.get("method", "").split(","))
-    assert swept - {""} == {path.stem for path in (CONFIGS / "method").glob("*.yaml")}
+    assert swept - {""} == set(yaml.safe_load((CONFIGS / "pain_methods.yaml").read_text()))
 
 
 def test_table_6_1(tmp_path, biovid):

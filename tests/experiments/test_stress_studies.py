@@ -15,9 +15,7 @@ def test_a_pretraining_run_is_prompt_tuned_on_other_channels_and_the_report_says
     source = tiny_study(tmp_path / "pre", "model=units_pretrain", "protocol=full", *SMALL)
     tuning = [f"model.weights={source.path}", "model.tuning=prompt", "view.channels=[eda]"]
     run = tiny_study(tmp_path / "tuned", "model=units_level", "protocol=split", *SMALL, *tuning)
-    before, after = (
-        load_checkpoint(item.checkpoint_path(item.folds[0])).detector for item in (source, run)
-    )
+    before, after = (load_checkpoint(item.checkpoint_path(item.folds[0])) for item in (source, run))
     assert before.layout.channel_count > after.layout.channel_count
     torch.testing.assert_close(
         after.network.blocks.state_dict(), before.network.blocks.state_dict(), rtol=0, atol=0

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from physioad.data.cache import cached_study
+from physioad.data.cache import cached_windows
 from physioad.data.datasets import chapman, folder
 from physioad.data.recording import Interval
 from physioad.data.views.raw import RawView
@@ -125,7 +125,7 @@ def test_files_in_other_units_and_orders_give_the_same_windows(study):
     saved(
         study, table_text(EDA, ECG * 1000, TIMES_S * 1000, header="GSR,MLII [µV],time_ms"), "b.csv"
     )
-    windows = cached_study(
+    windows = cached_windows(
         folder.sources(study), RawView(seconds=5, channels=["ecg", "eda"])
     ).windows
     signals = windows.signals[np.arange(6)]

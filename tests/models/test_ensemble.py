@@ -111,6 +111,6 @@ def test_members_are_chosen_on_the_command_line_and_ranked_on_validation_windows
         tmp_path, "model=ensemble", *members, "model.members.second.epochs=1", "protocol=split"
     )
     assert run.variants == ["first_alone", "second_alone"]
-    ranks = load_checkpoint(run.checkpoint_path("split")).detector.ranks[1]
+    ranks = load_checkpoint(run.checkpoint_path("split")).ranks[1]
     validation = run.windows[run.windows.side == "validation"]["variant/second_alone"]
     np.testing.assert_allclose(ranks["scores"], np.unique(validation), rtol=1e-4)

@@ -9,12 +9,13 @@ from physioad.data.datamodule import WindowDataModule
 from physioad.data.protocols import Fold
 from physioad.data.windows import Windows
 from physioad.errors import ConfigError, DataError
-from physioad.experiments.fitting import Fitting, fit_detector
+from physioad.models.callbacks import EpochProgress, epoch_history
 from physioad.models.checkpoint import load_checkpoint, save_checkpoint
+from physioad.models.factory import build_detector
 from physioad.models.layers.normaliser import Normaliser
-from physioad.models.registry import build_detector
 from support.contract import contract_fit
 from support.detectors import fitted, layout_of, model_settings, scores_of
+from support.trainers import fit
 
 NOISE = np.random.default_rng(0).normal(size=(300, 2, 6)).astype(np.float32)
 
@@ -49,6 +50,7 @@ def test_each_epoch_logs_the_mean_loss_of_its_own_windows():
     # Batches of two and one, and weights that change only in the second epoch.
     signals, layout, none = NOISE[:3], layout_of(NOISE), np.empty(0, int)
     detector = build_detector(model_settings("conv_ae") | {"epochs": 3, "batch_size": 2}, layout)
+    detector.schedule = "exponential"
     detector.rate_factor = lambda epoch, epochs: 30.0 * (epoch == 1)
     data = WindowDataModule(
         Windows.from_arrays(signals, layout), Fold("", np.arange(3), none, none)
@@ -58,7 +60,8 @@ def test_each_epoch_logs_the_mean_loss_of_its_own_windows():
     def measure(_):
         errors.append(float(scores_of(detector, signals).score.mean()))
 
-    losses = [row["train/loss"] for row in fit_detector(detector, data, Fitting(on_epoch=measure))]
+    trainer = fit(detector, data, callbacks=[EpochProgress(measure)], enable_checkpointing=True)
+    losses = [row["train/loss"] for row in epoch_history(trainer)]
     assert errors[0] != pytest.approx(errors[2], rel=0.01)
     assert losses[::2] == pytest.approx(errors[::2], rel=1e-5)
 
@@ -83,7 +86,7 @@ class Trap:
 
 @pytest.fixture
 def content(tmp_path):
-    save_checkpoint(contract_fit("random").checkpoint, tmp_path / "model.ckpt")
+    save_checkpoint(contract_fit("random")[0], tmp_path / "model.ckpt")
     return torch.load(tmp_path / "model.ckpt", weights_only=True)
 
 

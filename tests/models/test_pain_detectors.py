@@ -6,8 +6,8 @@ from sklearn.ensemble import IsolationForest, RandomForestClassifier
 from physioad.data.batch import Batch
 from physioad.errors import ConfigError, DataError
 from physioad.models import matrix_profile
+from physioad.models.factory import build_detector
 from physioad.models.isolation_forest import IsolationTrees
-from physioad.models.registry import build_detector
 from physioad.signals.matrix_profile import join
 from support.detectors import fitted, layout_of, model_settings, scores_of
 

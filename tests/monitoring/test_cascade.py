@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 import torch
 
+from physioad import load
 from physioad.data.layout import Layout
+from physioad.data.loaders import make_batch
 from physioad.data.views.beats import BeatsView
 from physioad.errors import ConfigError
 from physioad.experiments.config import make_config
 from physioad.models.cascade import Cascade
-from physioad.models.checkpoint import load_checkpoint
 from physioad.models.layers.beat_autoencoder import BeatAutoencoder
-from physioad.models.scoring import score_arrays
+from physioad.models.scoring import score_batch
 from physioad.reports.sections.cascade import sections
 from physioad.signals.distances import MEASURES
 from support.monitors import study_of, write_checkpoint
@@ -20,18 +21,18 @@ from support.runs import study
 def trained(tmp_path_factory):
     path = tmp_path_factory.mktemp("cascade") / "model.ckpt"
     settings = {"width": 0.1, "epochs": 6, "batch_size": 16, "learning_rate": 0.003}
-    return load_checkpoint(write_checkpoint(path, BeatsView(), "cascade", **settings))
+    return load(write_checkpoint(path, BeatsView(), "cascade", **settings))
 
 
-def scored(checkpoint, monkeypatch, **settings):
+def scored(monitor, monkeypatch, **settings):
     """The scores of a recording with one ventricular beat, and how many beats stage two saw."""
-    windows = study_of(checkpoint.view, duration_s=200, wide=(200,)).windows
+    windows = study_of(monitor.view, duration_s=200, wide=(200,)).windows
     for name, value in settings.items():
-        monkeypatch.setattr(checkpoint.detector, name, value)
+        monkeypatch.setattr(monitor.detector, name, value)
     seen = []
-    hook = checkpoint.detector.network.register_forward_hook(lambda *call: seen.append(call[2]))
+    hook = monitor.detector.network.register_forward_hook(lambda *call: seen.append(call[2]))
     arrays = windows.read(np.arange(len(windows)))
-    scores = score_arrays(checkpoint.detector, arrays, checkpoint.needs)
+    scores = score_batch(monitor.detector, make_batch(arrays, monitor.detector.batch_options()))
     hook.remove()
     return scores, sum(map(len, seen))
 

@@ -11,7 +11,7 @@ from physioad.data.views.vitals import VitalsView
 from physioad.errors import ConfigError, DataError
 from physioad.evaluation.events import merge_windows
 from physioad.models.scoring import score_windows
-from physioad.monitoring.monitor import Monitor, load
+from physioad.monitoring.monitor import load
 from physioad.monitoring.timeline import MOST_BINS, Timeline
 from support.heartbeats import heart
 from support.monitors import samples_of, study_of, write_checkpoint
@@ -42,11 +42,9 @@ def anomalies(found):
 @pytest.mark.parametrize("view", ["beats", "raw", "vitals"])
 def test_a_study_a_recording_and_any_chunking_agree(view, request):
     monitor = load(request.getfixturevalue(f"{view}_checkpoint"))
-    checkpoint = monitor.checkpoint
-    windows = study_of(checkpoint.view, **EVENTFUL).windows
-    expected = score_windows(
-        checkpoint.detector, windows, np.arange(len(windows)), checkpoint.needs
-    )
+    detector = monitor.detector
+    windows = study_of(monitor.view, **EVENTFUL).windows
+    expected = score_windows(detector, windows, np.arange(len(windows)), detector.batch_options())
     found = monitor.score(heart(**EVENTFUL))
     np.testing.assert_array_equal(found.scores.start_s, windows.table.start_s)
     np.testing.assert_allclose(found.scores.score, expected.score, rtol=1e-5)
@@ -183,8 +181,9 @@ def test_a_baseline_that_is_all_gap_is_taken_later(vitals_checkpoint):
 
 
 def test_low_scores_are_flagged_by_a_two_sided_threshold(raw_checkpoint):
-    checkpoint = replace(load(raw_checkpoint).checkpoint, threshold=2e9, lower_threshold=1e9)
-    (event,) = Monitor(checkpoint).score(heart(20)).events
+    monitor = load(raw_checkpoint)
+    vars(monitor.detector.deployment).update(threshold=2e9, lower_threshold=1e9)
+    (event,) = monitor.score(heart(20)).events
     assert event.threshold == 1e9 and "below the lower threshold" in event.summary
 
 

@@ -1,29 +1,19 @@
-"""Every detector in configs/model, fitted once on a tiny simulated cohort.
+"""Every detector in configs/model, fitted on a tiny simulated cohort.
 
 tests/contract/NAME.txt may hold overrides that shrink a detector or give it its view.
 """
 
-from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
-from physioad.data.datamodule import WindowDataModule
-from physioad.experiments.config import make_config
-from physioad.experiments.fitting import Fitting, fit_detector
-from physioad.experiments.plan import make_plan
-from physioad.models.checkpoint import Checkpoint
+import physioad
 from physioad.targets import CONFIGS
+from support.trainers import fit
 
 DETECTORS = sorted(path.stem for path in (CONFIGS / "model").glob("*.yaml"))
 COMMON = [
     *("data.subjects=4", "data.trials=12", "data.usual.rate_hz=8", "data.contamination=natural"),
     *("protocol=split", "trainer=cpu", "trainer.max_epochs=1"),
 ]
-
-
-class Fitted(NamedTuple):
-    checkpoint: Checkpoint
-    data: WindowDataModule
 
 
 def contract_overrides(name):
@@ -35,10 +25,8 @@ def contract_overrides(name):
     return [f"model={name}", *common, *own]
 
 
-@cache
 def contract_fit(name):
-    plan = make_plan(make_config(contract_overrides(name)))
-    data, detector = plan.data(plan.folds[0]), plan.detector()
-    fit_detector(detector, data, Fitting(plan.config["trainer"]))
-    masking = (plan.settings.masking, plan.settings.mask_share)
-    return Fitted(Checkpoint(detector, plan.config["model"], plan.study.view, *masking), data)
+    """The detector, its DataModule, and the stock Trainer that has fitted it."""
+    data = physioad.make_datamodule(*contract_overrides(name))
+    detector = physioad.make_detector(name, data)
+    return detector, data, fit(detector, data, max_epochs=1)

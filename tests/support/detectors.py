@@ -6,12 +6,13 @@ import numpy as np
 
 from physioad.data.datamodule import DataSettings, WindowDataModule
 from physioad.data.layout import Layout
+from physioad.data.loaders import make_batch
 from physioad.data.protocols import Fold
 from physioad.data.windows import Windows
 from physioad.experiments.config import make_config
-from physioad.experiments.fitting import fit_detector
-from physioad.models.registry import build_detector, needs_of
-from physioad.models.scoring import score_arrays
+from physioad.models.factory import build_detector
+from physioad.models.scoring import score_batch
+from support.trainers import fit
 
 
 def layout_of(signals, rate_hz=1.0, types=None):
@@ -36,7 +37,7 @@ def fitted(
     data = DataSettings(contamination="natural", masking=masking, mask_share=mask_share)
     detector = build_detector(model_settings(name) | settings, layout, seed)
     fold = Fold("all", np.arange(len(signals)), none, none)
-    fit_detector(detector, WindowDataModule(windows, fold, data, seed))
+    fit(detector, WindowDataModule(windows, fold, data, seed))
     return detector
 
 
@@ -45,4 +46,5 @@ def scores_of(detector, signals, masking=None, mask_share=0.25):
     arrays = Windows.from_arrays(signals, detector.layout).read(
         np.arange(len(signals)), detector.features
     )
-    return score_arrays(detector, arrays, needs_of(detector, masking, mask_share))
+    options = detector.batch_options(DataSettings(masking=masking, mask_share=mask_share))
+    return score_batch(detector, make_batch(arrays, options))

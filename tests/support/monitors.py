@@ -6,20 +6,20 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from physioad.data.cache import cached_study
+from physioad.data.cache import cached_windows
 from physioad.data.datamodule import WindowDataModule
 from physioad.data.datasets.source import Source
 from physioad.data.protocols import Fold
-from physioad.experiments.fitting import fit_detector
-from physioad.models.checkpoint import Checkpoint, save_checkpoint
-from physioad.models.registry import build_detector, needs_of
+from physioad.models.checkpoint import save_checkpoint
+from physioad.models.factory import build_detector
 from physioad.models.scoring import score_windows
 from support.detectors import model_settings
 from support.heartbeats import heart
+from support.trainers import fit
 
 
 def study_of(view, **beats):
-    return cached_study([Source("heart", "one", (), partial(heart, **beats))], view)
+    return cached_windows([Source("heart", "one", (), partial(heart, **beats))], view)
 
 
 def write_checkpoint(path, view, model, duration_s=120, margin=1.5, **settings):
@@ -28,10 +28,11 @@ def write_checkpoint(path, view, model, duration_s=120, margin=1.5, **settings):
     settings = model_settings(model) | settings
     detector = build_detector(settings, study.view.layout())
     rows = np.arange(len(study.windows))
-    fit_detector(detector, WindowDataModule(study.windows, Fold("all", rows, rows[:0], rows[:0])))
-    scores = score_windows(detector, study.windows, rows, needs_of(detector)).score
-    threshold = margin * scores.max()
-    save_checkpoint(Checkpoint(detector, settings, study.view, threshold=threshold), path)
+    fold = Fold("all", rows, rows[:0], rows[:0])
+    fit(detector, WindowDataModule(study.windows, fold, view=study.view))
+    scores = score_windows(detector, study.windows, rows, detector.batch_options()).score
+    detector.deployment.threshold = float(margin * scores.max())
+    save_checkpoint(detector, path)
     return path
 
 

@@ -21,7 +21,7 @@ def rhythm(count, channels=3, length=64):
 
 
 def trained(detector, make_batch, steps):
-    optimiser = detector.configure_optimizers()
+    optimiser = detector.optimiser(detector.parameters())
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, steps)
     for step in range(steps):
         loss = detector.loss(make_batch(step))

@@ -1,14 +1,14 @@
 """Small studies, run in this process."""
 
 from physioad.experiments.config import make_config
-from physioad.experiments.study import run_study
+from physioad.experiments.study import run_folds
 
 TINY = ["data.subjects=4", "data.trials=12", "evaluation.resamples=50"]
 
 
 def study(path, *overrides):
     """The run that `train.py` makes of these overrides, without the report."""
-    return run_study(make_config(overrides), path)
+    return run_folds(make_config(overrides), path)
 
 
 def tiny_study(path, *overrides):

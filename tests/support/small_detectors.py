@@ -9,9 +9,10 @@ from physioad.data.batch import Batch
 from physioad.data.datamodule import DataSettings, WindowDataModule
 from physioad.data.protocols import Fold
 from physioad.data.windows import Windows
-from physioad.experiments.fitting import Fitting, fit_detector
-from physioad.models.registry import build_detector
+from physioad.models.checkpoint import DEPLOYMENT_KEY
+from physioad.models.factory import build_detector
 from support.detectors import layout_of, model_settings
+from support.trainers import fit
 
 
 def build(name, channels=3, length=8, **settings):
@@ -38,7 +39,7 @@ def train(detector, signal, epochs, **trainer):
     windows = Windows.from_arrays(signal.numpy(), detector.layout)
     fold = Fold("all", np.arange(len(signal)), none, none)
     data = WindowDataModule(windows, fold, DataSettings(batch_size=32))
-    fit_detector(detector, data, Fitting({"max_epochs": epochs, **trainer}))
+    fit(detector, data, max_epochs=epochs, **trainer)
     return detector
 
 
@@ -49,4 +50,5 @@ def score(detector, signal):
 
 def changed(before, module):
     """The names of the tensors that differ from a copy of the state dict."""
-    return {key for key, value in before.items() if not value.equal(module.state_dict()[key])}
+    now = module.state_dict()
+    return {key for key in before.keys() - {DEPLOYMENT_KEY} if not before[key].equal(now[key])}

@@ -42,3 +42,7 @@ class Fragile(ConvAutoencoderDetector):
             raise RuntimeError("out of memory")
         diverges = self.training and batch.signal.max() > 1e6
         return super().loss(batch) * (torch.nan if diverges else 1)
+
+
+def note_epoch(detector):
+    SEEN.append(detector.current_epoch)

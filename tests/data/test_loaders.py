@@ -5,8 +5,8 @@ import pytest
 from physioad.data import protocols
 from physioad.data.contamination import contaminate
 from physioad.data.datamodule import DataSettings, WindowDataModule
+from physioad.data.loaders import BatchOrder
 from physioad.data.masking import STRATEGIES, draw_masks
-from physioad.data.serving import BatchOrder
 from physioad.data.windows import Windows
 from physioad.errors import ConfigError, DataError
 from support.detectors import layout_of

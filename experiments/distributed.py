@@ -23,46 +23,56 @@ from ..console import show_messages
 from ..errors import ConfigError, PhysioadError
 
 Result = TypeVar("Result")
-# The other ranks wait this long while the leader fills the cache or waits for another job's fold.
-PATIENCE = timedelta(hours=24)
+# The other ranks wait this long while rank 0 fills the cache or waits for another job's fold.
+TIMEOUT = timedelta(hours=24)
 
 
 @dataclass(frozen=True)
-class Team:
+class Ranks:
+    """This process's place among those of a job, under Lightning's names.
+
+    A study spans many Trainers, so it cannot use one Trainer's strategy for this.
+    """
+
     device: torch.device = field(default_factory=lambda: torch.device("cpu"))
-    rank: int = 0
-    size: int = 1
+    global_rank: int = 0
+    world_size: int = 1
     environment: ClusterEnvironment | None = None
     group: Any = None  # a gloo group for plain objects, whatever the device
 
-    @property
-    def is_leader(self) -> bool:
-        return self.rank == 0
+    @classmethod
+    def of(cls, trainer: Any) -> Ranks:
+        """Return the ranks of a Trainer that is running."""
+        return cls(trainer.strategy.root_device, trainer.global_rank, trainer.world_size)
 
-    def collect(self, work: Callable[[], Result]) -> list[Result]:
+    @property
+    def is_global_zero(self) -> bool:
+        return self.global_rank == 0
+
+    def all_gather(self, work: Callable[[], Result]) -> list[Result]:
         """Run `work` on every rank. All get every result, or all raise the first failure."""
-        if self.size == 1:
+        if self.world_size == 1:
             return [work()]
         outcome: tuple[Any, Exception | None]
         try:
             outcome = (work(), None)
         except Exception as error:
             outcome = (None, error)
-        outcomes: list[Any] = [None] * self.size
+        outcomes: list[Any] = [None] * self.world_size
         distributed.all_gather_object(outcomes, outcome, self.group)
-        outcomes[self.rank] = outcome  # the original, with its traceback
+        outcomes[self.global_rank] = outcome  # the original, with its traceback
         for _, failure in outcomes:
             if failure is not None:
                 raise failure
         return [result for result, _ in outcomes]
 
-    def lead(self, work: Callable[[], Result]) -> Result:
-        """Run `work` on the leader alone. Every rank gets its result or its failure."""
-        result: Any = self.collect(work if self.is_leader else lambda: None)[0]
+    def broadcast(self, work: Callable[[], Result]) -> Result:
+        """Run `work` on rank 0 alone. Every rank gets its result or its failure."""
+        result: Any = self.all_gather(work if self.is_global_zero else lambda: None)[0]
         return result
 
 
-def launch(trainer: Mapping[str, Any], work: Callable[[Team], None]) -> bool:
+def launch(trainer: Mapping[str, Any], work: Callable[[Ranks], None]) -> bool:
     """Run `work` on every rank, and say whether this process is the one that reports.
 
     Ranks that `srun` or `torchrun` started are joined. Otherwise they are started here, and not
@@ -71,7 +81,7 @@ def launch(trainer: Mapping[str, Any], work: Callable[[Team], None]) -> bool:
     accelerator, devices = _hardware(trainer)
     size = devices * trainer["num_nodes"]
     if size == 1:
-        work(Team(torch.device(accelerator)))
+        work(Ranks(torch.device(accelerator)))
         return True
     environment: ClusterEnvironment
     if TorchElasticEnvironment.detect():
@@ -93,6 +103,11 @@ def launch(trainer: Mapping[str, Any], work: Callable[[Team], None]) -> bool:
         )
     _join(environment, accelerator, work)
     return environment.global_rank() == 0
+
+
+def on_one_device(trainer: Mapping[str, Any]) -> Ranks:
+    """Return the only rank of a job that uses one device of the kind that `trainer` names."""
+    return Ranks(torch.device(_hardware({**trainer, "devices": 1})[0]))
 
 
 def _hardware(trainer: Mapping[str, Any]) -> tuple[str, int]:
@@ -118,7 +133,7 @@ def _hardware(trainer: Mapping[str, Any]) -> tuple[str, int]:
     return accelerator, devices
 
 
-def _spawn(accelerator: str, devices: int, work: Callable[[Team], None]) -> None:
+def _spawn(accelerator: str, devices: int, work: Callable[[Ranks], None]) -> None:
     failures = torch.multiprocessing.get_context("spawn").SimpleQueue()
     threads = max(torch.get_num_threads() // devices, 1)
     arguments = (accelerator, devices, LightningEnvironment().main_port, threads, work, failures)
@@ -137,7 +152,7 @@ def _spawned(
     size: int,
     port: int,
     threads: int,
-    work: Callable[[Team], None],
+    work: Callable[[Ranks], None],
     failures: Any,
 ) -> None:
     variables = {"RANK": rank, "LOCAL_RANK": rank, "GROUP_RANK": 0, "WORLD_SIZE": size}
@@ -155,7 +170,7 @@ def _spawned(
         get_reusable_executor(reuse=True).shutdown()
 
 
-def _join(environment: ClusterEnvironment, accelerator: str, work: Callable[[Team], None]) -> None:
+def _join(environment: ClusterEnvironment, accelerator: str, work: Callable[[Ranks], None]) -> None:
     rank, size = environment.global_rank(), environment.world_size()
     device = torch.device("cpu")
     if accelerator == "cuda":
@@ -168,5 +183,5 @@ def _join(environment: ClusterEnvironment, accelerator: str, work: Callable[[Tea
     if not distributed.is_initialized():
         backend = "nccl" if accelerator == "cuda" else "gloo"
         distributed.init_process_group(backend, rank=rank, world_size=size)
-    group = distributed.new_group(backend="gloo", timeout=PATIENCE)
-    work(Team(device, rank, size, environment, group))
+    group = distributed.new_group(backend="gloo", timeout=TIMEOUT)
+    work(Ranks(device, rank, size, environment, group))

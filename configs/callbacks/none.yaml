@@ -1,0 +1,2 @@
+# Add Lightning callbacks as +callbacks.NAME._target_=CLASS, with the class's arguments beside it.
+{}

@@ -1,0 +1,152 @@
+"""Applying a study's threshold rule to a fold: which windows it sees, and what it then flags."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..console import progress
+from ..data.datamodule import WindowDataModule
+from ..data.loaders import BatchOptions
+from ..data.windows import ROW_COLUMNS, VARIANT, Windows
+from ..errors import ConfigError, DataError
+from ..evaluation.summary import figures_by
+from ..evaluation.thresholds.base import Boundary, Calibration, Threshold
+from ..models.base import Detector
+from ..models.scoring import score_windows
+from ..targets import build
+from .config import Config
+from .distributed import Ranks
+
+
+class Evaluator:
+    """Fits a detector's threshold, and computes its test figures. A DataModule holds one.
+
+    Attributes:
+        calibration_scores: The table of scores that the last threshold was fitted on.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.threshold: Threshold = build(config["threshold"], "threshold")
+        self.calibration_scores = pd.DataFrame({"side": []})
+
+    def calibration_rows(self, data: WindowDataModule) -> dict[str, np.ndarray]:
+        """Return the rows that the threshold is fitted on, by side."""
+        sides = data.sides()
+        present = [side for side, rows in sides.items() if len(rows)]
+        return {side: sides[side] for side in self.threshold.calibration_sides(present)}
+
+    def check(self, data: WindowDataModule) -> None:
+        """Refuse, before any training, a fold that lacks a class which the threshold needs."""
+        labels, sides = data.windows.column("label"), self.calibration_rows(data)
+        found = {label for rows in sides.values() for label in labels[rows]}
+        if self.threshold.uses_labels and not {0, 1} <= found:
+            raise DataError(
+                f"threshold={self.config['names']['threshold']} needs normal and anomalous "
+                f"windows on the {self.threshold.fit_on} side, which lacks one of them. Raise "
+                "protocol.validation_share, or use threshold=percentile."
+            )
+
+    def fit_threshold(self, detector: Detector, data: WindowDataModule) -> None:
+        """Score the calibration windows and set the detector's threshold. `Trainer.fit` ends so."""
+        options, ranks = detector.batch_options(data.settings), Ranks.of(data.trainer)
+        # A fixed threshold needs no scores, but one window shows which variants there are.
+        sides = self.calibration_rows(data) or {"none": data.training[: ranks.world_size]}
+        table = score_sides(detector, data.windows, sides, options, ranks)
+        self.set_threshold(detector, table, data.label_users)
+        self.calibration_scores = table[table.side != "none"]
+
+    def set_threshold(
+        self, detector: Detector, table: pd.DataFrame, label_users: list[str]
+    ) -> None:
+        """Set the detector's threshold from a table of `score_sides`, and note what used labels."""
+        boundary = self.boundary(
+            table, score_column(self.config["score"], table), detector.uses_labels
+        )
+        if boundary is None:
+            raise DataError(
+                f"No threshold: the variant {self.config['score']} has no finite score."
+            )
+        users = {"detector": detector.uses_labels, "cleaning": "cleaning" in label_users}
+        users["threshold"] = self.threshold.uses_labels
+        detector.deployment = replace(
+            detector.deployment,
+            score=self.config["score"],
+            threshold=float(boundary.upper),
+            lower_threshold=float(boundary.lower),
+            facts=detector.deployment.facts
+            | {"threshold": self.config["names"]["threshold"]}
+            | {"uses_labels": [name for name, uses in users.items() if uses]},
+        )
+
+    def boundary(self, table: pd.DataFrame, column: str, supervised: bool) -> Boundary | None:
+        """Fit the rule to one column, never on test rows. A variant without scores gives None."""
+        threshold, contamination = self.threshold, self.config["data"]["contamination"]
+        sides = threshold.calibration_sides(set(table.side.unique()))
+        table = table[table.side.isin(sides)]
+        if threshold.uses_labels:
+            table = table[table.label >= 0]
+        elif supervised:
+            # Such a detector trains on many anomalies, and its results are marked as using labels.
+            table, contamination = table[table.label != 1], 0.0
+        steps_s = table.groupby("recording").start_s.diff()
+        steps_s = steps_s[steps_s > 0] if (steps_s > 0).any() else table.end_s - table.start_s
+        table = table[np.isfinite(table[column])]
+        if sides and (table.empty or (threshold.uses_labels and table.label.nunique() < 2)):
+            if column != "score":
+                return None
+            lack = "a finite score" if table.empty else "both classes"
+            raise DataError(f"No threshold: the {sides[0]} windows do not have {lack}.")
+        calibration = Calibration(
+            table[column].to_numpy(),
+            table.subject.to_numpy(),
+            table.label.to_numpy() if threshold.uses_labels else None,
+            float(steps_s.median()),
+            None if isinstance(contamination, str) else contamination,
+            "training" not in sides,
+            *(table[key].to_numpy() for key in ("recording", "start_s", "end_s")),
+        )
+        return threshold.fit(calibration)
+
+    def test_figures(
+        self, detector: Detector, data: WindowDataModule, scores: pd.DataFrame
+    ) -> dict[str, float]:
+        """Return the pooled figures and counts of a `score_table` of test windows."""
+        score = scores[score_column(detector.deployment.score, scores)]
+        flagged = Boundary(*detector.deployment.limits).flags(score.to_numpy())
+        table = data.windows.table.iloc[scores.index].assign(score=score, flagged=flagged, fold="")
+        return figures_by(table, "fold")[""]
+
+
+def score_column(variant: str | None, table: pd.DataFrame) -> str:
+    """Return the column of a table of scores that holds this variant, or the main score."""
+    if variant is None:
+        return "score"
+    if (column := f"{VARIANT}{variant}") not in table:
+        known = [name.removeprefix(VARIANT) for name in table if name.startswith(VARIANT)]
+        raise ConfigError(f"score: this detector has no variant {variant!r}. It has {known}.")
+    return column
+
+
+def score_sides(
+    detector: Detector,
+    windows: Windows,
+    sides: Mapping[str, np.ndarray],
+    options: BatchOptions,
+    ranks: Ranks,
+) -> pd.DataFrame:
+    """Return a row for each window, indexed by its position. The ranks share out the work."""
+    parts, size = [], options.batch_size
+    total = sum(math.ceil(len(rows) / size / ranks.world_size) for rows in sides.values())
+    with progress("Scoring", total) as advance:
+        # Side by side, so that not even a rounding error passes from test windows to the others.
+        for side, rows in sides.items():
+            own = rows[np.arange(len(rows)) // size % ranks.world_size == ranks.global_rank]
+            work = partial(score_windows, detector, windows, own, options, advance)
+            parts += [part.assign(side=side) for part in ranks.all_gather(work)]
+    scores = pd.concat([part for part in parts if len(part)] or parts).sort_index(kind="stable")
+    return pd.concat([windows.table.iloc[scores.index][ROW_COLUMNS], scores], axis=1)

@@ -1,0 +1,45 @@
+"""What a detector needs beside its weights to score and flag a new recording."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..data.loaders import BatchOptions
+from ..data.views.base import View
+from ..targets import build, check_targets
+
+
+@dataclass
+class Deployment:
+    """The view, masks and threshold of a fitted detector, as plain data.
+
+    `Trainer.fit` fills it in, and each field is a key of the checkpoint.
+
+    Attributes:
+        view: The settings of the bound view, which name the channels, their units and the rate.
+        masking, mask_share: The masks used in scoring, as `data.masking` and `data.mask_share`.
+        score: The score variant that the thresholds apply to. None is the main score.
+        threshold: A score above it is flagged. None until fitting has ended.
+        lower_threshold: A score below it is flagged too.
+        facts: The names of the `model` and the `threshold`, and what `uses_labels`.
+    """
+
+    view: dict[str, Any] | None = None
+    masking: str | None = None
+    mask_share: float = BatchOptions.mask_share
+    score: str | None = None
+    threshold: float | None = None
+    lower_threshold: float = -math.inf
+    facts: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The upper and lower threshold."""
+        return math.inf if self.threshold is None else self.threshold, self.lower_threshold
+
+    def build_view(self, allow: Collection[str], origin: str | Path) -> View:
+        """Return the view, unless it is foreign code that `allow` does not list."""
+        check_targets(self.view, "view", allow, origin)
+        return build(self.view or {}, "view")
