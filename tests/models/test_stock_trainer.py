@@ -109,12 +109,13 @@ def test_the_usual_callbacks_logger_and_profiler_work(name, data, tmp_path):
     model, logger = make_detector(name, data), CSVLogger(tmp_path)
     options = {"callbacks": callbacks, "logger": logger, "enable_progress_bar": True}
     trainer = fit(model, data, max_epochs=2, profiler="simple", **options)
+    paths = [saving.best_model_path, saving.last_model_path]
     (figures,) = trainer.test(ckpt_path="best", datamodule=data, verbose=False)
     logged = pd.read_csv(f"{logger.log_dir}/metrics.csv")
     assert logged["test/auroc"].dropna().item() == pytest.approx(figures["test/auroc"])
     assert ("train/loss" in logged) == isinstance(model, physioad.TrainableDetector)
     assert "_target_" in (tmp_path / logger.log_dir / "hparams.yaml").read_text()
-    for path in (saving.best_model_path, saving.last_model_path):
+    for path in paths:
         assert np.isfinite(physioad.load(path).detector.deployment.threshold)
 
 
