@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+import physioad
+from support.trainers import fit
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 PRINTS = {
     "arrays.py": "1 1 1]",
@@ -22,3 +25,13 @@ def test_example(name, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [name])
     runpy.run_path(str(EXAMPLES / name), run_name="__main__")
     assert PRINTS[name] in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("experiment", "folder", "least_auroc"),
+    [("ecg_12lead", "chapman", 0.9), ("wrist_stress", "wesad-wrist", 0.9)],
+)
+def test_a_stock_trainer_on_real_recordings(experiment, folder, least_auroc, real_data):
+    data = physioad.make_datamodule(f"experiment={experiment}", f"data.root={real_data / folder}")
+    trainer = fit(model := physioad.make_detector("robust", data), data)
+    assert trainer.test(model, data, verbose=False)[0]["test/auroc"] > least_auroc
