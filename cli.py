@@ -1,4 +1,4 @@
-"""The `physioad` command, and the way all entry points end on an expected error."""
+"""The `physioad` command, and the error handling that all entry points share."""
 
 from __future__ import annotations
 
@@ -35,11 +35,13 @@ def run(command: Callable[[list[str]], None], arguments: list[str] | None = None
 
 
 def add_allow_option(parser: argparse.ArgumentParser) -> None:
+    """Add `--allow TARGET`, which lets a saved file import code from outside physioad."""
     purpose = "trust this _target_ from outside physioad"
     parser.add_argument("--allow", action="append", default=[], metavar="TARGET", help=purpose)
 
 
 def main() -> None:
+    """Run the subcommand that the first command-line argument names."""
     name, *arguments = sys.argv[1:] or ["--help"]
     if name in COMMANDS:
         run(importlib.import_module(COMMANDS[name][0]).main, arguments)

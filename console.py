@@ -1,4 +1,4 @@
-"""The terminal: messages and progress on standard error, results on standard output."""
+"""Terminal output: messages and progress on standard error, results on standard output."""
 
 from __future__ import annotations
 
@@ -47,13 +47,16 @@ def show_messages(level: int = logging.INFO) -> None:
 
 
 def is_worker() -> bool:
-    """Whether another process of this job owns the terminal."""
+    """Return whether this is a worker process, which leaves the terminal to the main one."""
     return bool(os.environ.get("PHYSIOAD_WORKER"))
 
 
 @contextmanager
 def progress(description: str, total: int, done: int = 0) -> Iterator[Callable[..., None]]:
-    """A bar, which may stand under others. Yields `advance(note="")`."""
+    """Show a progress bar, and yield `advance(note="")`, which moves it on by one.
+
+    Bars can be nested. None is shown in a worker, or if standard error is not a terminal.
+    """
     if not messages.is_terminal or is_worker():
         yield lambda note="": None
         return

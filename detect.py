@@ -9,7 +9,8 @@ from physioad.cli import add_allow_option, run
 from physioad.data.formats.base import add_options
 
 
-def mapping(text: str) -> tuple[str, str]:
+def channel_pair(text: str) -> tuple[str, str]:
+    """Parse the WANTED=PRESENT of `--map`."""
     wanted, _, present = (part.strip() for part in text.partition("="))
     if not (wanted and present):
         raise argparse.ArgumentTypeError(f"{text!r} is not WANTED=PRESENT, such as ECG=lead_2")
@@ -17,6 +18,7 @@ def mapping(text: str) -> tuple[str, str]:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run `detect.py` with these command-line arguments, by default those of the process."""
     parser = argparse.ArgumentParser("physioad detect", description=__doc__)
     add = parser.add_argument
     add("model", type=Path, metavar="RUN_OR_CHECKPOINT")
@@ -29,7 +31,7 @@ def main(arguments: list[str] | None = None) -> None:
     )
     add(
         "--map",
-        type=mapping,
+        type=channel_pair,
         action="append",
         default=[],
         metavar="WANTED=PRESENT",

@@ -5,13 +5,9 @@ from __future__ import annotations
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from physioad.cli import add_allow_option, run
 from physioad.errors import DataError
-
-if TYPE_CHECKING:
-    from physioad.experiments.run import Run
 
 
 def report(
@@ -21,8 +17,17 @@ def report(
     control: str | None = None,
     allow: Sequence[str] = (),
 ) -> None:
+    """Print and write the report of one run, or the comparison of several.
+
+    Args:
+        paths: Runs, or folders of runs.
+        output: Where to write. By default, beside the runs or in runs/comparison.
+        changes: The overrides of `--set`. With them, the runs are first evaluated again.
+        control: The name of the run that the others are tested against.
+        allow: The `_target_`s from outside physioad that may be imported.
+    """
     from physioad.experiments.gathering import gather
-    from physioad.experiments.run import find_runs
+    from physioad.experiments.run import Run, find_runs
     from physioad.reports.sweep import find_sweep
 
     runs: list[Run] = []
@@ -56,6 +61,7 @@ def report(
 
 
 def main(arguments: list[str]) -> None:
+    """Run `evaluate.py` with these command-line arguments."""
     parser = argparse.ArgumentParser("physioad evaluate", description=__doc__)
     add = parser.add_argument
     add("runs", nargs="+", type=Path, metavar="RUN", help="a run, or a folder of runs")

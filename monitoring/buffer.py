@@ -1,4 +1,4 @@
-"""The latest samples of a channel, addressed as if all earlier ones were still there."""
+"""A buffer of a channel's latest samples, indexed from the start of the recording."""
 
 from __future__ import annotations
 
@@ -6,7 +6,10 @@ import numpy as np
 
 
 class Buffer:
-    """Stands in for a channel's samples. Those before `first` are forgotten."""
+    """A growing stand-in for `Channel.samples` that can drop old samples.
+
+    Slices and `len` count from the start of the recording. Samples before `first` are gone.
+    """
 
     def __init__(self, values: np.ndarray | None = None, first: int = 0) -> None:
         self.first = first
@@ -20,15 +23,17 @@ class Buffer:
         start, stop, _ = span.indices(self._length)
         if start < min(self.first, stop):
             raise IndexError(f"Sample {start} is forgotten; the buffer begins at {self.first}.")
-        if len(self._parts) > 1:  # joined only when read, so that tiny chunks stay cheap
+        if len(self._parts) > 1:  # concatenated only when read, so that tiny chunks stay cheap
             self._parts = [np.concatenate(self._parts)]
         return self._parts[0][max(start - self.first, 0) : max(stop - self.first, 0)]
 
     def append(self, values: np.ndarray) -> None:
+        """Add a copy of (samples,) at the end."""
         if len(values):
             self._parts.append(np.array(values, dtype=float))  # the caller may reuse its array
             self._length += len(values)
 
     def forget_before(self, index: int) -> None:
+        """Free the samples before this index."""
         if (index := min(index, self._length)) > self.first:
             self._parts, self.first = [self[index:].copy()], index

@@ -1,4 +1,4 @@
-"""What `detect.py` does with a file, and what the two ways in share."""
+"""The body of `detect.py`: load the detector, then score a file or standard input."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ..errors import ConfigError
 from ..files import safe_name
 from .events import ANOMALY, SENSOR
 from .explain import NOTICE, Explainer, printable
-from .live import follow
+from .live import detect_stream
 from .monitor import Monitor, RecordingScorer, load
 from .output import FILES, REPORT, Output
 
@@ -23,6 +23,7 @@ SHOWN_EVENTS = 10  # of each kind; these anomalies are also the ones explained
 
 
 def detect(options: Namespace) -> None:
+    """Run `detect.py` with its parsed command-line options."""
     explainer = None
     if options.explain is not None:
         explainer = Explainer(
@@ -35,7 +36,7 @@ def detect(options: Namespace) -> None:
     elif options.explain_model or options.patient:
         log.warning("No explanation is asked for, since --explain names no endpoint.")
     monitor = load(options.model, options.allow)
-    (follow if options.file == "-" else _detect_file)(monitor, options, explainer)
+    (detect_stream if options.file == "-" else _detect_file)(monitor, options, explainer)
 
 
 def _detect_file(monitor: Monitor, options: Namespace, explainer: Explainer | None) -> None:
@@ -48,12 +49,12 @@ def _detect_file(monitor: Monitor, options: Namespace, explainer: Explainer | No
     with Output(folder, scorer.setting) as output:
         for found in scorer.advance(ended=True):
             output.add(found.rows, found.events)
-        counts = output.digest.counts
-        results.print(output.digest.sentence(), soft_wrap=True)
-        for notice in output.digest.notices():
+        counts = output.summary.counts
+        results.print(output.summary.sentence(), soft_wrap=True)
+        for notice in output.summary.notices():
             log.warning("%s", notice)
         for kind in (ANOMALY, SENSOR):
-            for event in output.digest.notable(kind)[:SHOWN_EVENTS]:
+            for event in output.summary.top_events(kind)[:SHOWN_EVENTS]:
                 results.print(printable(event.summary), soft_wrap=True)
                 if explainer and kind == ANOMALY and (explanation := explainer(event)):
                     output.explain(event, explanation)

@@ -1,4 +1,4 @@
-"""Events: runs of anomalous windows, and runs of sensor trouble, each told in a sentence."""
+"""Merge consecutive anomalous windows, or windows with sensor trouble, into described events."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 from ..data.baseline import Baseline, defines_baseline, measure_robust_baseline
 from ..evaluation.events import TOUCHING_S
 from .quality import NAMES, OK, UNSCORABLE
-from .rows import Describer, Rows, taken
+from .rows import Measurer, ScoredRows, select_rows
 
 ANOMALY, SENSOR = "anomaly", "sensor"
 BASELINE_S, BASELINE_WINDOWS, LEAST_BASELINE_WINDOWS = 300.0, 2000, 3
@@ -21,7 +21,7 @@ MOST_DEVIATIONS, MOST_DESCRIPTORS = 8, 3
 
 @dataclass(frozen=True)
 class Deviation:
-    """A measure of the event's worst window beside the person's baseline."""
+    """One measure of an event's peak window, and its distance in SDs from the personal baseline."""
 
     measure: str
     unit: str
@@ -39,32 +39,58 @@ class Deviation:
 
 @dataclass(frozen=True)
 class Event:
-    kind: str  # anomaly or sensor
+    """An anomaly or a stretch of sensor trouble, made of windows that overlap or touch.
+
+    The attributes from `peak_s` on describe anomalies. In a sensor event they are NaN or empty.
+
+    Attributes:
+        kind: "anomaly" or "sensor".
+        start_s, end_s: In seconds from the start of the recording.
+        windows: The number of windows in the event.
+        flagged_windows: How many of them passed a threshold.
+        quality: "ok" for an anomaly. For a sensor event, its worst trouble: "clipping", "flat",
+            "gap" or "unscorable".
+        channel: The channel with the largest share, or "" if there are no shares. For a sensor
+            event, the channels in trouble, separated by commas.
+        peak_s: The start in seconds of the peak window, the one furthest past the threshold.
+        score: The peak window's score.
+        threshold: The threshold that it passed, upper or lower.
+        shares: Each channel's share, from 0 to 1, of what `shares_of` names.
+        shares_of: "error", or "deviation" if the detector gives no error for each channel.
+        deviations: Up to 8 measures of the peak window against the personal baseline, the largest
+            first. Each has `measure`, `unit`, `value`, `baseline` and `deviation_sd`. Empty unless
+            3 windows of the baseline precede the event.
+        descriptors: Up to 3 of the detector's features, with signed contributions at the peak.
+    """
+
+    kind: str
     start_s: float
     end_s: float
     windows: int
     flagged_windows: int
-    quality: str  # of a sensor event: the worst trouble in it
-    channel: str  # with the largest share of the error, or those in trouble
-    peak_s: float = math.nan  # the start of the worst window
-    score: float = math.nan  # of that window
-    threshold: float = math.nan  # the one that it passed
+    quality: str
+    channel: str
+    peak_s: float = math.nan
+    score: float = math.nan
+    threshold: float = math.nan
     shares: dict[str, float] = field(default_factory=dict)
-    shares_of: str = ""  # error, or deviation for a detector that does not place its error
-    deviations: tuple[Deviation, ...] = ()  # the largest first
-    descriptors: dict[str, float] = field(default_factory=dict)  # the detector's own, signed
+    shares_of: str = ""
+    deviations: tuple[Deviation, ...] = ()
+    descriptors: dict[str, float] = field(default_factory=dict)
 
     @property
     def duration_s(self) -> float:
+        """The event's length in seconds."""
         return round(self.end_s - self.start_s, 6)
 
     @property
     def score_ratio(self) -> float:
-        """Score over threshold. A threshold of zero or less has no ratio."""
+        """The score divided by the threshold, or NaN unless the threshold is positive."""
         return self.score / self.threshold if self.threshold > 0 else math.nan
 
     @property
     def summary(self) -> str:
+        """A few sentences that describe the event, as in events.csv."""
         when = f"at {clock(self.start_s)} for {self.duration_s:.1f} s"
         if self.kind == SENSOR:
             what = {"unscorable": "no usable signal", "flat": "flat line"}.get(self.quality)
@@ -91,27 +117,32 @@ class Event:
         if not self.deviations:
             return f"{text} Too early for a personal baseline."
         own = (self.channel, f"{self.channel} amplitude")
-        told = sorted(self.deviations, key=lambda item: item.measure not in own)[:2]
-        return f"{text} From this person's baseline: {'; '.join(map(str, told))}."
+        quoted = sorted(self.deviations, key=lambda item: item.measure not in own)[:2]
+        return f"{text} From this person's baseline: {'; '.join(map(str, quoted))}."
 
     def facts(self) -> dict[str, Any]:
-        """Everything about the event, as plain data."""
+        """Return the event as plain data.
+
+        Returns:
+            A dict of every attribute, with `duration_s`, `score_ratio` and `summary`.
+        """
         derived = {"duration_s": self.duration_s, "score_ratio": self.score_ratio}
         return asdict(self) | derived | {"summary": self.summary}
 
 
 def clock(time_s: float) -> str:
+    """Format seconds as H:MM:SS.S."""
     minutes, seconds = divmod(round(time_s, 1), 60)
     return f"{int(minutes // 60)}:{int(minutes % 60):02d}:{seconds:04.1f}"
 
 
 @dataclass
 class OpenEvent:
-    """An event that is still open. Its size does not grow with its length."""
+    """Running totals of an event that has not ended. Their size does not grow with its length."""
 
     start_s: float
     end_s: float
-    peak: Rows
+    peak: ScoredRows
     errors: np.ndarray
     trouble: np.ndarray
     windows: int = 0
@@ -119,26 +150,30 @@ class OpenEvent:
 
 
 class EventTracker:
-    """Joins windows that overlap or touch, as `evaluation.events.merge_windows` does at once."""
+    """Merges windows into events as they arrive: an incremental `evaluation.events.merge_windows`.
+
+    `sensors` names the channels read, and `thresholds` is (lower, upper). Anomalies are described
+    against the first `baseline_s` seconds from the first reliable window; 0 means BASELINE_S.
+    """
 
     def __init__(
         self,
-        describer: Describer,
+        measurer: Measurer,
         sensors: Sequence[str],
         feature_names: Sequence[str],
         thresholds: tuple[float, float],
         baseline_s: float = 0.0,
     ) -> None:
-        self.describer, self.sensors, self.feature_names = describer, sensors, feature_names
+        self.measurer, self.sensors, self.feature_names = measurer, sensors, feature_names
         self.lower, self.upper = thresholds
         self.baseline_s = baseline_s or BASELINE_S
         self._open: dict[str, OpenEvent] = {}
-        self._baseline = np.empty((0, 1 + len(describer.measures)))  # end_s, then the measures
+        self._baseline = np.empty((0, 1 + len(measurer.measures)))  # end_s, then the measures
         self._baseline_from_s = math.inf
         self._measured = (0, Baseline(np.empty(0), np.empty(0)))  # with the number of its windows
 
-    def add(self, rows: Rows) -> list[Event]:
-        """The events that these windows bring to an end."""
+    def add(self, rows: ScoredRows) -> list[Event]:
+        """Add the next windows, and return the events that have now ended."""
         self._learn_baseline(rows)
         anomalous = rows.flagged & rows.reliable
         members = {ANOMALY: anomalous.tolist(), SENSOR: (rows.quality != OK).tolist()}
@@ -151,18 +186,19 @@ class EventTracker:
                 if span is not None and start_s > span.end_s + slack_s:
                     ended.append(self._event(kind, self._open.pop(kind)))
                 if member[index]:
-                    self._extend(kind, taken(rows, index))
+                    self._extend(kind, select_rows(rows, index))
         return ended
 
     def ongoing(self) -> list[Event]:
-        """The open events, as they stand."""
+        """Return the events that are still open, as they stand so far."""
         return [self._event(kind, span) for kind, span in self._open.items()]
 
     def close(self) -> list[Event]:
+        """End the open events and return them."""
         events, self._open = self.ongoing(), {}
         return events
 
-    def _extend(self, kind: str, row: Rows) -> None:
+    def _extend(self, kind: str, row: ScoredRows) -> None:
         if (span := self._open.get(kind)) is None:
             zeros = np.zeros_like(row.errors)
             span = self._open[kind] = OpenEvent(float(row.start_s), 0.0, row, zeros, row.trouble)
@@ -174,7 +210,7 @@ class EventTracker:
         if self._excess(row) > self._excess(span.peak):
             span.peak = row
 
-    def _excess(self, row: Rows) -> float:
+    def _excess(self, row: ScoredRows) -> float:
         return max(float(row.score) - self.upper, self.lower - float(row.score))
 
     def _event(self, kind: str, span: OpenEvent) -> Event:
@@ -183,7 +219,7 @@ class EventTracker:
             troubled = [name for name, code in zip(self.sensors, span.trouble, strict=True) if code]
             quality = NAMES[span.trouble.max() or UNSCORABLE]
             return Event(*common, quality, ", ".join(troubled or self.sensors))
-        peak, channels = span.peak, self.describer.channels
+        peak, channels = span.peak, self.measurer.channels
         deviations = self._deviations(span)
         weights, shares_of = span.errors, "error"
         if not weights.sum() > 0:
@@ -214,8 +250,8 @@ class EventTracker:
             descriptors={self.feature_names[i]: float(peak.contributions[i]) for i in strongest},
         )
 
-    def _learn_baseline(self, rows: Rows) -> None:
-        """Keep the first reliable windows, whatever their scores."""
+    def _learn_baseline(self, rows: ScoredRows) -> None:
+        """Add the first reliable windows to the personal baseline, whatever their scores."""
         reliable = rows.reliable.copy()
         if reliable.any():
             self._baseline_from_s = min(self._baseline_from_s, rows.start_s[reliable][0])
@@ -226,17 +262,20 @@ class EventTracker:
             self._baseline = np.concatenate([self._baseline, new])[:BASELINE_WINDOWS]
 
     def _deviations(self, span: OpenEvent) -> list[tuple[str, Deviation]]:
-        """Against the part of the baseline that ended before the event, with each one's channel."""
+        """Return (channel, deviation) for each measure of the peak window, the largest first.
+
+        Only the part of the baseline that ended before the event is used.
+        """
         count = int(np.searchsorted(self._baseline[:, 0], span.start_s + TOUCHING_S))
         if count < LEAST_BASELINE_WINDOWS:
             return []
         if count != self._measured[0]:
-            of_channel = [bool(measure.channel) for measure in self.describer.measures]
+            of_channel = [bool(measure.channel) for measure in self.measurer.measures]
             self._measured = count, measure_robust_baseline(self._baseline[:count, 1:], of_channel)
         centre, spread = self._measured[1]
         figures = np.array([span.peak.measures, centre, (span.peak.measures - centre) / spread]).T
         found = [
             (measure.channel, Deviation(measure.name, measure.unit, *row))
-            for measure, row in zip(self.describer.measures, figures.tolist(), strict=True)
+            for measure, row in zip(self.measurer.measures, figures.tolist(), strict=True)
         ]
         return sorted(found, key=lambda item: -abs(item[1].deviation_sd))

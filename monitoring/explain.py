@@ -1,7 +1,7 @@
-"""A language model's account of an event, through an OpenAI-compatible endpoint.
+"""Ask a language model to explain an event, through an OpenAI-compatible endpoint.
 
 The model receives the event's computed figures, the audience and the patient context. It
-receives no samples and no file name. Its reply is data: checked, bounded and never trusted.
+receives no samples and no file name. Its reply is untrusted: its format and size are checked.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ SECTIONS = ("analysis", "causes", "criticality")
 SCORES = ("significance_score", "criticality_score")
 MAX_TEXT_CHARACTERS = 4000
 MAX_REPLY_BYTES = 1 << 20
-FAILURES, REST_S = 3, 60.0  # after this many failures in a row, the endpoint is left alone a while
+MAX_FAILURES, PAUSE_S = 3, 60.0  # after so many failures in a row, no request is sent for so long
 
 PROMPT = """\
 An anomaly detector watched one person's physiological signals and flagged a stretch of time. It \
@@ -70,6 +70,16 @@ SCHEMA_REFUSALS = (400, 422, 500, 501)  # the statuses that may mean "no schemas
 
 @dataclass(frozen=True)
 class Explanation:
+    """A language model's explanation of one event.
+
+    Attributes:
+        analysis, causes, criticality: Text on what changed, the likely reasons, and the urgency.
+        significance_score: From 0, surely an artefact, to 10, surely a real change in the body.
+        criticality_score: From 0, harmless, to 10, an emergency.
+        model: The language model's name.
+        notice: The warning to show beside the text.
+    """
+
     analysis: str
     causes: str
     criticality: str
@@ -80,9 +90,17 @@ class Explanation:
 
 
 class Explainer:
-    """Call it with an event. It gives an `Explanation`, or warns and gives None.
+    """Asks a language model to explain events: `explanation = explainer(event)`.
 
-    The key is read from OPENAI_API_KEY. A local server usually needs none.
+    It needs the `openai` package. The key is read from OPENAI_API_KEY, and a local server usually
+    needs none. The endpoint receives `event.facts()`, `audience` and `patient`, but no samples.
+
+    Args:
+        endpoint: The address of an OpenAI-compatible API, such as "http://localhost:8000/v1".
+        model: The name of a model that the endpoint serves.
+        audience: Who will read the text.
+        patient: Context, such as age and medication. With `audience`, at most 4,000 characters.
+        timeout_s: The time limit of each request in seconds, up to 3,600.
     """
 
     def __init__(
@@ -111,7 +129,7 @@ class Explainer:
             raise ConfigError("Explanations need: pip install openai") from error
         self.model, self.audience, self.patient = model, audience, patient
         self.timeout_s = timeout_s
-        self._failures, self._resting_until = 0, 0.0
+        self._failures, self._paused_until = 0, 0.0
         self._takes_schema = True
         self._client = openai.OpenAI(
             base_url=endpoint,
@@ -123,9 +141,18 @@ class Explainer:
         )
 
     def __call__(self, event: Event) -> Explanation | None:
+        """Request an explanation and wait for it.
+
+        Args:
+            event: From `Detection.events` or `Stream.ongoing`.
+
+        Returns:
+            An `Explanation`, or None with a logged warning if the request or the reply is bad.
+            After 3 failures in a row, calls return None for 60 s without a request or a warning.
+        """
         import openai
 
-        if time.monotonic() < self._resting_until:
+        if time.monotonic() < self._paused_until:
             return None
         try:
             explanation = parse_reply(self._ask(event), self.model)
@@ -140,13 +167,14 @@ class Explainer:
             self._failures = 0
             return explanation
         self._failures += 1
-        if self._failures >= FAILURES:
-            self._resting_until = time.monotonic() + REST_S
-            reason += f"; it will not be asked for {REST_S:g} s"
+        if self._failures >= MAX_FAILURES:
+            self._paused_until = time.monotonic() + PAUSE_S
+            reason += f"; it will not be asked for {PAUSE_S:g} s"
         log.warning("No explanation for the event at %.1f s: %s.", event.start_s, reason)
         return None
 
     def _ask(self, event: Event) -> str:
+        """Return the reply's text with the API key removed. Retry once after a rate limit."""
         import openai
 
         record = {"audience": self.audience, "patient": self.patient, "event": plain(event.facts())}
@@ -166,6 +194,7 @@ class Explainer:
         return text.replace(key, "[key]") if len(key) >= 8 else text
 
     def _request(self, record: dict[str, Any]) -> bytes:
+        """Post with the JSON schema, and without it if the endpoint refuses schemas."""
         import openai
 
         if self._takes_schema:
@@ -179,7 +208,7 @@ class Explainer:
         return body
 
     def _post(self, record: dict[str, Any], **options: Any) -> bytes:
-        """Read in pieces, since the client's own time-out restarts with every byte."""
+        """Return the response's body, read in pieces since the client's time-out is per read."""
         deadline, body = time.monotonic() + self.timeout_s, b""
         with self._client.chat.completions.with_streaming_response.create(
             model=self.model,
@@ -199,7 +228,7 @@ class Explainer:
 
 
 def parse_reply(text: str, model: str) -> Explanation:
-    """The JSON object in `text`, which may stand in a code fence. Raises ValueError."""
+    """Parse and check the JSON object in a reply, even in a code fence, or raise ValueError."""
     text = text.rpartition("</think>")[2]
     try:
         reply = json.loads(text[text.find("{") : text.rfind("}") + 1])
@@ -223,7 +252,7 @@ def parse_reply(text: str, model: str) -> Explanation:
 
 
 def printable(text: str) -> str:
-    """Without the control characters that could steer a terminal or break an encoder."""
+    """Remove the control characters, except newline, that could upset a terminal or an encoder."""
     return "".join(
         letter for letter in text if letter == "\n" or unicodedata.category(letter)[0] != "C"
     )

@@ -1,12 +1,10 @@
-"""From what a user has (a run, a file, arrays, other channel names) to what a detector reads."""
+"""Convert a user's arrays and channel names into a `Recording` that a detector can read."""
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,31 +16,15 @@ from ..data.layout import Layout
 from ..data.recording import Channel, Recording
 from ..errors import ConfigError, DataError
 
-log = logging.getLogger(__name__)
-
 Rates = float | Mapping[str, float]  # one for all channels, or one for each name
 
 
-def checkpoint_path(run_or_checkpoint: Path) -> Path:
-    if not run_or_checkpoint.is_dir():
-        return run_or_checkpoint
-    if (deployed := run_or_checkpoint / "model.ckpt").is_file():
-        return deployed
-    folds = sorted(run_or_checkpoint.glob("folds/*/model.ckpt"))
-    if not folds:
-        raise DataError(f"{run_or_checkpoint} holds no model.ckpt. Give a finished run's folder.")
-    if len(folds) > 1:
-        log.warning(
-            "%s has %d folds; using %s. Train with protocol=full for one model from all subjects.",
-            run_or_checkpoint,
-            len(folds),
-            folds[0].parent.name,
-        )
-    return folds[0]
-
-
 def named_columns(samples: Any, names: Sequence[str] | None) -> dict[str, np.ndarray]:
-    """A DataFrame, a dict of arrays, or an array of (samples, channels) or its transpose."""
+    """Return a float array of (samples,) for each channel name, or raise DataError.
+
+    `samples` is a DataFrame, a dict of arrays, or an array of (samples, channels) or its transpose.
+    `names` selects from the first two, and names the columns of an array.
+    """
     try:
         if isinstance(samples, Mapping | pd.DataFrame):
             columns = {str(name): np.asarray(samples[name], float) for name in names or samples}
@@ -67,6 +49,7 @@ def named_columns(samples: Any, names: Sequence[str] | None) -> dict[str, np.nda
 
 
 def array_recording(name: str, columns: Mapping[str, Any], rate_hz: Rates | None) -> Recording:
+    """Return a `Recording` of these columns. A title may carry a unit, as in "ECG (µV)"."""
     channels = []
     for title, samples in columns.items():
         rate = rate_hz.get(title) if isinstance(rate_hz, Mapping) else rate_hz
@@ -76,8 +59,8 @@ def array_recording(name: str, columns: Mapping[str, Any], rate_hz: Rates | None
     return Recording(name, tuple(channels))
 
 
-def renamed(recording: Recording, names: Mapping[str, str], layout: Layout) -> Recording:
-    """`names` maps each name that the detector knows to the recording's name for that channel."""
+def rename_channels(recording: Recording, names: Mapping[str, str], layout: Layout) -> Recording:
+    """Return the recording with channels renamed. `names` maps the detector's names to its own."""
     present = {channel.name.lower(): channel for channel in recording.channels}
     types = dict(zip(map(str.lower, layout.channels), layout.types, strict=True))
     mapped: dict[str, Channel] = {}
@@ -104,7 +87,7 @@ def renamed(recording: Recording, names: Mapping[str, str], layout: Layout) -> R
 def describe_matches(
     recording: Recording, names: Mapping[str, str], chosen: Sequence[Channel], layout: Layout
 ) -> list[str]:
-    """A line for each channel read: what the recording has, and what the detector makes of it."""
+    """Return a line "recording's channel -> detector's channel" for each match, with units."""
     own = layout.own
     direct = len(chosen) <= len(own) and all(
         layout.types[index] == channel.type or "other" in (layout.types[index], channel.type)
@@ -114,11 +97,11 @@ def describe_matches(
     lines = []
     for index, channel in enumerate(chosen):
         given = present.get(names.get(channel.name, channel.name).lower(), channel)
-        line = f"{_described(given.name, given.rate_hz, given.unit)} -> "
+        line = f"{_label(given.name, given.rate_hz, given.unit)} -> "
         if not direct:
             lines.append(f"{line}{channel.type}, to measure {', '.join(layout.channels)}")
             continue
-        line += _described(layout.channels[index], layout.rate_hz, layout.units[index])
+        line += _label(layout.channels[index], layout.rate_hz, layout.units[index])
         if layout.units[index] and not given.unit:
             line += f"; no unit is stated, so {layout.units[index]} is assumed"
         lines.append(line)
@@ -129,5 +112,5 @@ def describe_matches(
     return lines
 
 
-def _described(name: str, rate_hz: float, unit: str) -> str:
+def _label(name: str, rate_hz: float, unit: str) -> str:
     return f"{name} ({rate_hz:g} Hz{f', {unit}' if unit else ''})"

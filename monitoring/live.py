@@ -35,8 +35,12 @@ READ_BYTES = 1 << 18
 WAITING_EXPLANATIONS = 100
 
 
-class Signals:
-    """Ctrl-C and SIGTERM end the input, but never in the middle of scoring. SIGUSR1 refreshes."""
+class StdinReader:
+    """Reads standard input, and handles the process's signals until `stack` closes.
+
+    Ctrl-C and SIGTERM end the input, and interrupt scoring only if repeated. SIGUSR1 sets the flag
+    `refresh`.
+    """
 
     def __init__(self, stack: ExitStack) -> None:
         self.stopped = self.refresh = self._waiting = False
@@ -47,7 +51,7 @@ class Signals:
                     stack.callback(signal.signal, number, signal.signal(number, handler))
 
     def read(self) -> bytes:
-        """Whatever has arrived, or nothing at the end."""
+        """Wait for input and return the bytes that have arrived, or b"" at the end."""
         source: Any = sys.stdin.buffer
         try:
             self._waiting = True
@@ -58,8 +62,8 @@ class Signals:
             self._waiting = False
 
     def _stop(self, *_: Any) -> None:
-        insists, self.stopped = self.stopped, True
-        if self._waiting or insists:
+        is_repeat, self.stopped = self.stopped, True
+        if self._waiting or is_repeat:
             raise KeyboardInterrupt
 
     def _refresh(self, *_: Any) -> None:
@@ -67,7 +71,10 @@ class Signals:
 
 
 class Printer:
-    """Prints and stores what becomes known. Explanations come from a thread, and delay nothing."""
+    """Prints events as JSON lines, and passes results on to `output`.
+
+    Explanations are requested in a background thread, so they never delay scoring.
+    """
 
     def __init__(self, output: Output | None, onsets: bool, explainer: Explainer | None) -> None:
         self.output, self.onsets, self.explainer = output, onsets, explainer
@@ -79,6 +86,7 @@ class Printer:
         self._thread.start()
 
     def add(self, found: Detection, stream: Stream) -> None:
+        """Print and store one chunk's results, and queue its anomalies for explanation."""
         if not found.rows and not found.events:
             return
         with self._lock:
@@ -98,10 +106,12 @@ class Printer:
                     self._waiting.put(event)
 
     def finish(self) -> None:
+        """Wait for the queued explanations."""
         self._waiting.put(None)
         self._thread.join()
 
     def _announce(self, event: Event) -> bool:
+        """Return whether the event is new, and with `onsets` print that it has begun."""
         if self._announced.get(event.kind) == event.start_s:
             return False
         self._announced[event.kind] = event.start_s
@@ -129,30 +139,26 @@ class Printer:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the last flush
 
 
-def follow(monitor: Monitor, options: Namespace, explainer: Explainer | None) -> None:
+def detect_stream(monitor: Monitor, options: Namespace, explainer: Explainer | None) -> None:
+    """Score CSV samples from standard input until it ends, printing events as they end."""
     parser = SampleStream(NAME, **options_from(options))
     with ExitStack() as stack:
-        signals = Signals(stack)
-        blocks = _blocks(parser, signals)
+        reader = StdinReader(stack)
+        blocks = _blocks(parser, reader)
         if (block := next(blocks, None)) is None:
             raise DataError(f"No samples came on {NAME}.")
         channels = tuple(replace(channel, samples=Buffer()) for channel in parser.channels)
         titles = [channel.name for channel in channels]
-        stream = Stream(
-            monitor,
-            Recording(NAME, channels),
-            titles,
-            dict(options.map),
-            options.refresh_at,
-        )
-        output = options.output and stack.enter_context(
-            Output(options.output, stream.setting, True)
-        )
+        recording = Recording(NAME, channels)
+        stream = Stream(monitor, recording, titles, dict(options.map), options.refresh_at)
+        output = None
+        if options.output:
+            output = stack.enter_context(Output(options.output, stream.setting, live=True))
         printer = Printer(output, options.onsets, explainer)
         stack.callback(printer.finish)
         while block is not None and not printer.reader_left:
-            if signals.refresh:
-                signals.refresh = False
+            if reader.refresh:
+                reader.refresh = False
                 stream.refresh()
             printer.add(stream.push(block), stream)
             try:
@@ -164,7 +170,7 @@ def follow(monitor: Monitor, options: Namespace, explainer: Explainer | None) ->
         printer.add(stream.close(), stream)
 
 
-def _blocks(parser: SampleStream, signals: Signals) -> Iterator[np.ndarray]:
-    while chunk := signals.read():
+def _blocks(parser: SampleStream, reader: StdinReader) -> Iterator[np.ndarray]:
+    while chunk := reader.read():
         yield from parser.feed(chunk)
     yield from parser.finish()

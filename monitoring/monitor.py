@@ -1,8 +1,8 @@
-"""A saved detector, ready for new recordings.
+"""The Python interface for running a saved detector on new recordings and live streams.
 
 monitor = physioad.load("runs/my_run")
-found = monitor.score("night.edf")            # or an array, with rate_hz
-stream = monitor.stream(rate_hz=250); stream.push(chunk)
+found = monitor.score("night.edf")  # or an array, with rate_hz
+found = monitor.stream(rate_hz=250).push(chunk)
 """
 
 from __future__ import annotations
@@ -26,18 +26,11 @@ from ..models.base import Detector
 from ..models.checkpoint import load_checkpoint
 from .buffer import Buffer
 from .events import Event, EventTracker
-from .inputs import (
-    Rates,
-    array_recording,
-    checkpoint_path,
-    describe_matches,
-    named_columns,
-    renamed,
-)
+from .inputs import Rates, array_recording, describe_matches, named_columns, rename_channels
 from .output import Output, score_table
-from .rows import Rows, joined
+from .rows import ScoredRows, concatenate
 from .scanner import Scanner
-from .summary import Setting
+from .summary import RecordingInfo
 
 log = logging.getLogger(__name__)
 
@@ -49,25 +42,36 @@ class Detection:
     Attributes:
         scores: A DataFrame with a row for each window.
         events: The `Event`s that have ended.
+        setting: The recording's and detector's names, the thresholds and the channel matches.
+        rows: The per-window arrays from which `scores` is made, in parts.
     """
 
-    setting: Setting
-    rows: list[Rows] = field(default_factory=list, repr=False)
+    setting: RecordingInfo
+    rows: list[ScoredRows] = field(default_factory=list, repr=False)
     events: list[Event] = field(default_factory=list)
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        """The table of scores.csv: start_s, end_s, score, threshold, flagged and quality."""
-        return score_table(joined(self.rows) if self.rows else None, self.setting.threshold)
+        """The table of scores.csv, with a row for each window.
+
+        `start_s` and `end_s` are seconds from the start of the recording. `score` is NaN if the
+        window is unscorable. `threshold` is the upper one, and `flagged` is True past either
+        threshold. `quality` is ok, clipping, flat, gap or unscorable.
+        """
+        return score_table(concatenate(self.rows) if self.rows else None, self.setting.threshold)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write `scores.csv`, `events.csv` and `report.html`."""
+        """Write `scores.csv`, `events.csv` and `report.html`.
+
+        Args:
+            folder: Created if need be. Earlier output in it is replaced; a run's folder is refused.
+        """
         with Output(Path(folder), self.setting) as output:
             output.add(self.rows, self.events)
 
 
 class RecordingScorer:
-    """Turns one recording into scored windows and events, as far as its samples reach."""
+    """Matches a recording's channels to a detector, and turns it into scores and events."""
 
     def __init__(
         self,
@@ -79,7 +83,7 @@ class RecordingScorer:
         detector, view, names = monitor.detector, monitor.view, names or {}
         layout, (upper, lower) = detector.layout, detector.deployment.limits
         try:
-            chosen = view.select(renamed(recording, names, layout))
+            chosen = view.select(rename_channels(recording, names, layout))
         except DataError as error:
             if names:
                 raise
@@ -88,36 +92,27 @@ class RecordingScorer:
             ) from error
         self._scanner = scanner = Scanner(detector, view, chosen, refresh_s)
         self._tracker = EventTracker(
-            scanner.describer,
+            scanner.measurer,
             [names.get(channel.name, channel.name) for channel in chosen],
             scanner.feature_names,
             (lower, upper),
             view.baseline_s,
         )
-        self.setting = Setting(
+        self.setting = RecordingInfo(
             recording.name,
             str(detector.deployment.facts.get("model") or type(detector).__name__),
             upper,
             lower,
             describe_matches(recording, names, chosen, layout),
-            scanner.describer.channels,
-            scanner.describer.measures,
+            scanner.measurer.channels,
+            scanner.measurer.measures,
         )
         self._window_count = 0
         for line in self.setting.matches:
             log.info("Matched %s", line)
 
-    @property
-    def ongoing(self) -> list[Event]:
-        """Events that have begun and not yet ended."""
-        return self._tracker.ongoing()
-
-    def refresh(self) -> None:
-        """Tell the view to take the latest windows as this person's normal, after a false alarm."""
-        self._scanner.refresh_s.insert(0, 0.0)
-
     def advance(self, ended: bool) -> Iterator[Detection]:
-        """Yield the new scores and events, a bounded stretch at a time. `ended` closes events."""
+        """Yield the new scores and events in parts of bounded size. `ended` closes open events."""
         for rows in self._scanner.advance(ended):
             self._window_count += len(rows.score)
             yield Detection(self.setting, [rows], self._tracker.add(rows))
@@ -131,7 +126,7 @@ class RecordingScorer:
             )
         yield Detection(self.setting, [], self._tracker.close())
 
-    def _gathered(self, ended: bool) -> Detection:
+    def _collect(self, ended: bool) -> Detection:
         result = Detection(self.setting)
         for part in self.advance(ended):
             result.rows += part.rows
@@ -140,9 +135,13 @@ class RecordingScorer:
 
 
 class Stream(RecordingScorer):
-    """Scores samples as they come. `Monitor.stream` makes one.
+    """Scores samples as they arrive. `Monitor.stream` makes one.
 
-    Memory stays flat, and the sizes of the chunks change no result.
+    Memory use does not grow with time, and the results do not depend on the sizes of the chunks.
+
+    Attributes:
+        ongoing: The `Event`s that have begun and not yet ended.
+        setting: As in `Detection`.
     """
 
     def __init__(
@@ -158,10 +157,14 @@ class Stream(RecordingScorer):
         self._titles, self._channels, self._closed = list(titles), recording.channels, False
 
     def push(self, samples: Any) -> Detection:
-        """Add samples, and return the windows and events that they complete.
+        """Add the next samples, and score the windows that they complete.
 
         Args:
             samples: An array of (samples, channels), a DataFrame, or a dict of (samples,) by name.
+                They are in the channels' physical units, with NaN in gaps.
+
+        Returns:
+            The newly scored windows and the events that have just ended. Both may be empty.
         """
         if self._closed:
             raise DataError("This stream is closed. Start another with monitor.stream(...).")
@@ -169,19 +172,43 @@ class Stream(RecordingScorer):
         buffers: list[Any] = [channel.samples for channel in self._channels]
         for buffer, column in zip(buffers, columns, strict=True):
             buffer.append(column)
-        found = self._gathered(ended=False)
+        found = self._collect(ended=False)
         for buffer, channel in zip(buffers, self._channels, strict=True):
             buffer.forget_before(math.floor(self._scanner.needed_from_s * channel.rate_hz) - 1)
         return found
 
+    @property
+    def ongoing(self) -> list[Event]:
+        """The events that have begun and not yet ended, as they stand so far."""
+        return self._tracker.ongoing()
+
+    def refresh(self) -> None:
+        """Take the latest windows as this person's normal, as after a false alarm.
+
+        It applies from the next block of samples, and only to a view that keeps a template.
+        """
+        self._scanner.refresh_s.insert(0, 0.0)
+
     def close(self) -> Detection:
-        """Score what is left, and end the open events."""
+        """End the stream, after which `push` raises DataError.
+
+        Returns:
+            The remaining windows, and the events that were still open.
+
+        Raises:
+            DataError: The whole stream was too short for one window.
+        """
         self._closed = True
-        return self._gathered(ended=True)
+        return self._collect(ended=True)
 
 
 class Monitor:
-    """A fitted detector with its view, ready to score recordings. `physioad.load` makes one."""
+    """A fitted detector that scores recordings and streams. `physioad.load` makes one.
+
+    Attributes:
+        detector: The `Detector`, with its thresholds in `detector.deployment`.
+        view: The `View` that cuts a recording into windows, as it did in training.
+    """
 
     def __init__(self, detector: Detector, view: View) -> None:
         self.detector, self.view = detector, view
@@ -196,16 +223,21 @@ class Monitor:
         refresh_s: Sequence[float] = (),
         **file_options: Any,
     ) -> Detection:
-        """Score one recording, and return its windows and events.
+        """Score one complete recording.
 
         Args:
-            source: A file, a `Recording`, or samples in any form that `Stream.push` takes.
-            rate_hz: The sampling rate, or a dict with that of each channel. A file may state it.
+            source: A file, a `Recording`, or samples in any form that `Stream.push` takes, such as
+                an array of (samples, channels).
+            rate_hz: The sampling rate, or for samples a dict with that of each channel. A rate that
+                a file states takes precedence.
             channels: The names of an array's columns, with units if they need converting:
-                "ECG (µV)". By default they are the detector's.
+                "ECG (µV)". By default they are the detector's. For a file, see `read_recording`.
             names: Maps the detector's channel names to the recording's.
-            refresh_s: Times in seconds at which the view learns the person's normal anew.
+            refresh_s: Times in seconds at which to do what `Stream.refresh` does.
             file_options: Further arguments of `read_recording`.
+
+        Returns:
+            The scores of all windows, and all events.
         """
         if isinstance(source, str | PathLike):
             options: dict[str, Any] = {"rate_hz": rate_hz, "channels": channels} | file_options
@@ -214,7 +246,7 @@ class Monitor:
             if not isinstance(source, Mapping | pd.DataFrame):
                 channels = channels or self._channels()
             source = array_recording("The array", named_columns(source, channels), rate_hz)
-        return RecordingScorer(self, source, names, refresh_s)._gathered(ended=True)
+        return RecordingScorer(self, source, names, refresh_s)._collect(ended=True)
 
     def stream(
         self,
@@ -223,7 +255,17 @@ class Monitor:
         channels: Sequence[str] | None = None,
         names: Mapping[str, str] | None = None,
     ) -> Stream:
-        """Start a stream whose chunks have these channels. The arguments are those of `score`."""
+        """Start scoring a live signal.
+
+        Args:
+            rate_hz: The sampling rate, or a dict with that of each channel.
+            channels: The names of each chunk's columns, with units if they need converting:
+                "ECG (µV)". By default the keys of `rate_hz`, or else the detector's channels.
+            names: Maps the detector's channel names to the stream's.
+
+        Returns:
+            A `Stream` to `push` chunks of samples into.
+        """
         titles = channels or (list(rate_hz) if isinstance(rate_hz, Mapping) else self._channels())
         if not titles:
             raise DataError("Name the stream's channels, such as channels=['ECG', 'EDA'].")
@@ -237,12 +279,34 @@ class Monitor:
 
 
 def load(run_or_checkpoint: str | PathLike[str], allow: Collection[str] = ()) -> Monitor:
-    """Open a saved detector for scoring recordings and streams.
+    """Load a saved detector for scoring recordings and streams.
 
     Args:
-        run_or_checkpoint: A run's folder, or a checkpoint of a run, a Trainer or an Estimator.
+        run_or_checkpoint: A run's folder, or a checkpoint of a run, a Trainer or an Estimator. Of
+            a run with only its folds' checkpoints, the first is used, with a warning if several.
         allow: The names of your own detectors, views and feature sets that the file may import.
+
+    Returns:
+        A `Monitor` with the saved weights, view and thresholds.
     """
-    path = checkpoint_path(Path(run_or_checkpoint).expanduser())
+    path = _checkpoint_path(Path(run_or_checkpoint).expanduser())
     detector = load_checkpoint(path, allow)
     return Monitor(detector, detector.deployment.build_view(allow, path))
+
+
+def _checkpoint_path(run_or_checkpoint: Path) -> Path:
+    if not run_or_checkpoint.is_dir():
+        return run_or_checkpoint
+    if (deployed := run_or_checkpoint / "model.ckpt").is_file():
+        return deployed
+    folds = sorted(run_or_checkpoint.glob("folds/*/model.ckpt"))
+    if not folds:
+        raise DataError(f"{run_or_checkpoint} holds no model.ckpt. Give a finished run's folder.")
+    if len(folds) > 1:
+        log.warning(
+            "%s has %d folds; using %s. Train with protocol=full for one model from all subjects.",
+            run_or_checkpoint,
+            len(folds),
+            folds[0].parent.name,
+        )
+    return folds[0]

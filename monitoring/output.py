@@ -1,4 +1,4 @@
-"""The output folder. Tables are written as they grow, and the report keeps a bounded digest."""
+"""Write a recording's CSV tables and report, in bounded memory however long it is."""
 
 from __future__ import annotations
 
@@ -18,56 +18,44 @@ from ..files import atomic, inert_cell, writing
 from .events import ANOMALY, Event
 from .explain import Explanation
 from .quality import NAMES
-from .rows import Rows
-from .summary import Digest, Setting
+from .rows import ScoredRows
+from .summary import RecordingInfo, Summary
 from .timeline import Timeline
 
-SCORES, EVENTS, EXPLANATIONS, REPORT = FILES = (
-    "scores.csv",
-    "events.csv",
-    "explanations.csv",
-    "report.html",
-)
+FILES = ("scores.csv", "events.csv", "explanations.csv", "report.html")
+SCORES, EVENTS, EXPLANATIONS, REPORT = FILES
 SCORE_COLUMNS = ("start_s", "end_s", "score", "threshold", "flagged", "quality")
 EVENT_COLUMNS = (
     *("start_s", "end_s", "duration_s", "kind", "quality", "channel", "share", "score"),
-    *(
-        "threshold",
-        "score_ratio",
-        "deviation_sd",
-        "peak_s",
-        "windows",
-        "flagged_windows",
-        "summary",
-    ),
+    *("threshold", "score_ratio", "deviation_sd", "peak_s", "windows", "flagged_windows"),
+    "summary",
 )
 
 
-def score_table(rows: Rows | None, threshold: float) -> pd.DataFrame:
+def score_table(rows: ScoredRows | None, threshold: float) -> pd.DataFrame:
+    """Return the table of scores.csv. For None it is empty, with the same columns and types."""
     if rows is None:
-        types = (float, float, float, float, bool, str)
-        return pd.DataFrame(
-            {n: pd.Series(dtype=t) for n, t in zip(SCORE_COLUMNS, types, strict=True)}
-        )
+        empty = pd.DataFrame(columns=list(SCORE_COLUMNS), dtype=float)
+        return empty.astype({"flagged": bool, "quality": str})
     quality = np.array(NAMES)[rows.quality]
     columns = (rows.start_s, rows.end_s, rows.score, threshold, rows.flagged, quality)
     return pd.DataFrame(dict(zip(SCORE_COLUMNS, columns, strict=True)))
 
 
 class Output:
-    """Use it in a `with` block, at whose end the report is written.
+    """A context manager that writes the CSV tables as results arrive, and the report on exit.
 
-    The files appear whole or not at all. With `live`, the tables can be read as they grow, and
-    what was scored is kept whatever ends the block.
+    Files are written atomically. With `live`, the tables can instead be read as they grow, and
+    what was scored is kept even if the block raises.
     """
 
-    def __init__(self, folder: Path, setting: Setting, live: bool = False) -> None:
+    def __init__(self, folder: Path, info: RecordingInfo, live: bool = False) -> None:
         if (folder / "config.yaml").exists() and (folder / "metrics.json").exists():
             raise ConfigError(
                 f"{folder} is a run, and has its own report. Choose another --output."
             )
-        self.folder, self.setting, self.live = folder, setting, live
-        self.digest, self.timeline = Digest(), Timeline()
+        self.folder, self.info, self.live = folder, info, live
+        self.summary, self.timeline = Summary(), Timeline()
         self._explanations: dict[float, Explanation] = {}  # by the event's start
         self._files: dict[str, TextIO] = {}
         self._stack = ExitStack()
@@ -80,26 +68,28 @@ class Output:
     def __exit__(self, *error: Any) -> None:
         with writing(self.folder):
             self._stack.__exit__(*error)
-            if error[0] is not None and not (self.live and self.digest.counts["windows"]):
+            if error[0] is not None and not (self.live and self.summary.counts["windows"]):
                 return
             if EXPLANATIONS not in self._files:  # it would belong to an earlier recording
                 (self.folder / EXPLANATIONS).unlink(missing_ok=True)
         self._report()
 
-    def add(self, rows: Sequence[Rows], events: Sequence[Event]) -> None:
-        self.digest.add(rows, events)
+    def add(self, rows: Sequence[ScoredRows], events: Sequence[Event]) -> None:
+        """Append windows to scores.csv and ended events to events.csv."""
+        self.summary.add(rows, events)
         for part in rows:
             self.timeline.add(part)
-            table = score_table(part, self.setting.threshold)
+            table = score_table(part, self.info.threshold)
             self._write(SCORES, SCORE_COLUMNS, table.itertuples(index=False))
         if events:
             self._write(EVENTS, EVENT_COLUMNS, map(_event_row, events))
 
     def explain(self, event: Event, explanation: Explanation) -> None:
+        """Append to explanations.csv, and keep the text if the report will list the event."""
         columns = ["start_s", "end_s", *(item.name for item in fields(Explanation))]
         row = (event.start_s, event.end_s, *asdict(explanation).values())
         self._write(EXPLANATIONS, columns, [row])
-        listed = {item.start_s for item in self.digest.notable(ANOMALY)}
+        listed = {item.start_s for item in self.summary.top_events(ANOMALY)}
         kept = self._explanations | {event.start_s: explanation}
         self._explanations = {start_s: item for start_s, item in kept.items() if start_s in listed}
 
@@ -120,7 +110,7 @@ class Output:
         from .report import write_report
 
         write_report(
-            self.folder / REPORT, self.setting, self.digest, self.timeline, self._explanations
+            self.folder / REPORT, self.info, self.summary, self.timeline, self._explanations
         )
 
 
@@ -133,4 +123,5 @@ def _event_row(event: Event) -> list[Any]:
 
 
 def _cell(value: Any) -> Any:
+    """Return "" for NaN, and escape text that a spreadsheet would run as a formula."""
     return "" if value != value else inert_cell(value)

@@ -1,4 +1,4 @@
-"""Sensor trouble in the samples under each window: gaps, flat lines and clipping."""
+"""Detect sensor trouble in the raw samples of each window: gaps, flat lines and clipping."""
 
 from __future__ import annotations
 
@@ -21,7 +21,11 @@ UNKNOWN_FLAT_S, WAVEFORM_HZ = 2.0, 25.0  # for a channel of no known type, if it
 def sensor_trouble(
     excerpts: Sequence[Excerpt], start_s: np.ndarray, end_s: np.ndarray
 ) -> np.ndarray:
-    """(windows, channels) of OK, CLIPPING, FLAT or GAP. A window depends on its samples alone."""
+    """Return (windows, channels) of the codes OK, CLIPPING, FLAT or GAP.
+
+    `excerpts` holds each channel's raw samples, and `start_s` and `end_s` are (windows,). A
+    window's code depends on its own samples alone.
+    """
     trouble = np.zeros((len(start_s), len(excerpts)), dtype=np.int8)
     for index, excerpt in enumerate(excerpts):
         rate_hz = excerpt.rate_hz
@@ -34,14 +38,15 @@ def sensor_trouble(
         )
         share = SLOW_CLIPPED_SHARE if flat_s > UNKNOWN_FLAT_S else CLIPPED_SHARE
         limits = (GAP_S * rate_hz, flat_s * rate_hz, share)
-        trouble[:, index] = _judge(excerpt.values, first, last, *limits)
+        trouble[:, index] = _classify(excerpt.values, first, last, *limits)
     return trouble
 
 
 @numba.njit(cache=True)
-def _judge(
+def _classify(
     values: np.ndarray, first: np.ndarray, last: np.ndarray, gap: float, flat: float, share: float
 ) -> np.ndarray:
+    """Return one channel's code for each window. All but `share` are counted in samples."""
     trouble = np.zeros(len(first), dtype=np.int8)
     for row in range(len(first)):
         window = values[first[row] : last[row]]
@@ -64,7 +69,7 @@ def _judge(
 
 @numba.njit(cache=True)
 def _clipped(window: np.ndarray, low: float, high: float, share: float) -> bool:
-    """Whether the signal runs into a rail and stays there.
+    """Return whether the signal saturates: it runs into its minimum or maximum and stays there.
 
     A rounded peak also repeats its top value when the resolution is coarse. But a parabola that
     stays within one step over n samples has fallen at most 9 steps n samples further on.

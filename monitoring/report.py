@@ -1,4 +1,4 @@
-"""The page for one recording: a timeline, each channel's share of the error, and the events."""
+"""The HTML report of one recording: a timeline, the channels' shares of the error, the events."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..reports.page import Picture, Section, Table, number, render_page
 from ..reports.plots import ANOMALOUS, COLOURS, GREY, NORMAL, canvas, label_log_axis
 from .events import ANOMALY, SENSOR, Event, clock
 from .explain import NOTICE, Explanation
-from .summary import Digest, Setting
+from .summary import RecordingInfo, Summary
 from .timeline import Bins, Timeline
 
 DRAWN_MEASURES, LISTED_SHARES = 4, 4
@@ -24,34 +24,35 @@ SHARE_COLOURS = [colour for colour in COLOURS if colour != ANOMALOUS]
 
 def write_report(
     path: Path,
-    setting: Setting,
-    digest: Digest,
+    info: RecordingInfo,
+    summary: Summary,
     timeline: Timeline,
     explanations: Mapping[float, Explanation],
 ) -> None:
-    counts, anomalies, troubles = digest.counts, digest.notable(ANOMALY), digest.notable(SENSOR)
-    overview: list[str | Table | Picture] = [digest.sentence()]
+    """Write report.html. `explanations` is keyed by each event's `start_s`."""
+    anomalies, troubles = summary.top_events(ANOMALY), summary.top_events(SENSOR)
+    overview: list[str | Table | Picture] = [summary.sentence()]
     if timeline.bins is not None:
-        overview.append(_timeline(timeline.bins, setting, anomalies))
+        overview.append(_timeline(timeline.bins, info, anomalies))
     sections = [Section("Timeline", overview)]
     if anomalies:
-        sections.append(Section("Anomalies", [_anomalies(anomalies, counts[ANOMALY])]))
-    accounts = [
-        _account(event, explanations[event.start_s])
+        sections.append(Section("Anomalies", [_anomalies(anomalies, summary.counts[ANOMALY])]))
+    explained = [
+        _explanation_table(event, explanations[event.start_s])
         for event in anomalies
         if event.start_s in explanations
     ]
-    if accounts:
-        sections.append(Section("Model-written explanations", [NOTICE, *accounts]))
+    if explained:
+        sections.append(Section("Model-written explanations", [NOTICE, *explained]))
     if troubles:
         rows = [[clock(event.start_s), event.summary] for event in troubles]
-        caption = _selection("The longest first", len(rows), counts[SENSOR])
+        caption = _caption("The longest first", len(rows), summary.counts[SENSOR])
         table = Table(["Start", "Summary"], rows, caption, prose=True)
         sections.append(Section("Sensor trouble", [table]))
-    matches = [line.split(" -> ", 1) for line in setting.matches]
+    matches = [line.split(" -> ", 1) for line in info.matches]
     sections.append(Section("Channels", [Table(["Recording", "Detector"], matches, prose=True)]))
-    subtitle = f"detector {setting.detector} · threshold {setting.threshold:.4g}"
-    write_text(path, render_page(setting.recording, subtitle, sections, digest.notices()))
+    subtitle = f"detector {info.detector} · threshold {info.threshold:.4g}"
+    write_text(path, render_page(info.recording, subtitle, sections, summary.notices()))
 
 
 def _anomalies(events: list[Event], total: int) -> Table:
@@ -60,18 +61,18 @@ def _anomalies(events: list[Event], total: int) -> Table:
         largest = sorted(event.shares.items(), key=lambda item: -item[1])[:LISTED_SHARES]
         shares = ", ".join(f"{name} {share:.0%}" for name, share in largest)
         rows.append([clock(event.start_s), number(event.score_ratio, 2), shares, event.summary])
-    caption = _selection("The furthest past the threshold first", len(rows), total)
+    caption = _caption("The furthest past the threshold first", len(rows), total)
     columns = ["Start", "Score ÷ threshold", "Channels' shares", "Summary"]
     return Table(columns, rows, caption, prose=True)
 
 
-def _selection(order: str, shown: int, total: int) -> str:
+def _caption(order: str, shown: int, total: int) -> str:
     return f"{order}." + (
         f" These are {shown} of {total:,} in events.csv." if shown < total else ""
     )
 
 
-def _account(event: Event, explanation: Explanation) -> Table:
+def _explanation_table(event: Event, explanation: Explanation) -> Table:
     scores = (
         f"Significance {explanation.significance_score:g} of 10, "
         f"criticality {explanation.criticality_score:g} of 10"
@@ -87,7 +88,7 @@ def _account(event: Event, explanation: Explanation) -> Table:
     )
 
 
-def _timeline(bins: Bins, setting: Setting, anomalies: list[Event]) -> Picture:
+def _timeline(bins: Bins, info: RecordingInfo, anomalies: list[Event]) -> Picture:
     unit, unit_s = next(
         (name, size)
         for name, size in (("h", 3600.0), ("min", 60.0), ("s", 1.0))
@@ -95,12 +96,12 @@ def _timeline(bins: Bins, setting: Setting, anomalies: list[Event]) -> Picture:
     )
     middle = (bins.start_s + bins.end_s) / 2 / unit_s
     totals = bins.errors.sum(axis=0)
-    weights = dict(zip(setting.channels, totals.tolist(), strict=True))
+    weights = dict(zip(info.channels, totals.tolist(), strict=True))
     by_error = sorted(
-        range(len(setting.measures)), key=lambda i: -weights.get(setting.measures[i].channel, 0)
+        range(len(info.measures)), key=lambda i: -weights.get(info.measures[i].channel, 0)
     )
     drawn = sorted(by_error[:DRAWN_MEASURES])
-    shows_shares = len(setting.channels) > 1 and (totals.any() or any(e.shares for e in anomalies))
+    shows_shares = len(info.channels) > 1 and (totals.any() or any(e.shares for e in anomalies))
     caption = "Orange marks anomalies, and grey marks sensor trouble."
     if shows_shares:
         caption += (
@@ -113,15 +114,15 @@ def _timeline(bins: Bins, setting: Setting, anomalies: list[Event]) -> Picture:
     with canvas(caption, True, 0.5 + 1.35 * count, nrows=count, sharex=True, squeeze=False) as page:
         axes = page.axes[:, 0]
         for panel, index in zip(axes, drawn, strict=False):
-            measure = setting.measures[index]
+            measure = info.measures[index]
             _band(panel, middle, bins.measures_low[:, index], bins.measures_high[:, index])
             panel.set_ylabel(measure.name[:24] + (f"\n{measure.unit[:24]}" if measure.unit else ""))
-        _scores(axes[len(drawn)], middle, bins, setting)
+        _scores(axes[len(drawn)], middle, bins, info)
         for panel in axes[: len(drawn) + 1]:
             _shade(panel, bins, bins.troubled, GREY, unit_s)
             _shade(panel, bins, bins.anomalous, ANOMALOUS, unit_s)
         if shows_shares:
-            _shares(axes[-1], bins, setting, anomalies, unit_s)
+            _shares(axes[-1], bins, info, anomalies, unit_s)
         axes[-1].set(xlabel=f"time ({unit})", xlim=(0, bins.end_s[-1] / unit_s))
         page.figure.align_ylabels()
     return page.picture
@@ -133,11 +134,11 @@ def _band(panel: Any, time: np.ndarray, low: np.ndarray, high: np.ndarray) -> No
     panel.plot(time.repeat(2), points, color=NORMAL, linewidth=0.7, marker=marker)
 
 
-def _scores(panel: Any, time: np.ndarray, bins: Bins, setting: Setting) -> None:
+def _scores(panel: Any, time: np.ndarray, bins: Bins, info: RecordingInfo) -> None:
     _band(panel, time, bins.low, bins.high)
-    for threshold in filter(math.isfinite, (setting.threshold, setting.lower_threshold)):
+    for threshold in filter(math.isfinite, (info.threshold, info.lower_threshold)):
         panel.axhline(threshold, color="black", linestyle="--", linewidth=0.8)
-    if not (bins.low <= 0).any() and (bins.high > 20 * setting.threshold).any():
+    if not (bins.low <= 0).any() and (bins.high > 20 * info.threshold).any():
         panel.set_yscale("log")
         label_log_axis(panel.yaxis)
     panel.set_ylabel("score and\nthreshold")
@@ -157,8 +158,10 @@ def _shade(panel: Any, bins: Bins, chosen: np.ndarray, colour: str, unit_s: floa
     )
 
 
-def _shares(panel: Any, bins: Bins, setting: Setting, events: list[Event], unit_s: float) -> None:
-    """Stacked bars, as in Figure 6 of the paper on stress monitoring with UniTS."""
+def _shares(
+    panel: Any, bins: Bins, info: RecordingInfo, events: list[Event], unit_s: float
+) -> None:
+    """Draw each channel's share as stacked bars, as in Figure 6 of the UniTS stress paper."""
     from matplotlib.collections import PolyCollection
     from matplotlib.colors import to_rgba_array
     from matplotlib.patches import Patch
@@ -173,12 +176,12 @@ def _shares(panel: Any, bins: Bins, setting: Setting, events: list[Event], unit_
         ranks = np.nan_to_num(bins.high, nan=-np.inf).argsort().argsort() / len(start_s)
         opacity = np.where(bins.anomalous, 1.0, 0.08 + 0.4 * ranks**2)
     else:
-        errors = np.array([[e.shares.get(name, 0) for name in setting.channels] for e in events])
+        errors = np.array([[e.shares.get(name, 0) for name in info.channels] for e in events])
         start_s, end_s = np.array([(event.start_s, event.end_s) for event in events]).T
         opacity = np.ones(len(events))
     order = np.argsort(-errors.sum(axis=0))
     named, rest = sorted(order[: len(SHARE_COLOURS) - 1]), order[len(SHARE_COLOURS) - 1 :]
-    layers = [(setting.channels[index][:24], errors[:, index]) for index in named]
+    layers = [(info.channels[index][:24], errors[:, index]) for index in named]
     layers += [("others", errors[:, rest].sum(axis=1))] if len(rest) else []
     total, low, handles = np.maximum(errors.sum(axis=1), 1e-300), np.zeros(len(errors)), []
     for (name, error), colour in zip(layers, SHARE_COLOURS, strict=False):

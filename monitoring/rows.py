@@ -1,4 +1,4 @@
-"""What is kept of each scored window, and the plain measures that describe it."""
+"""The per-window results of scoring, and the physical measures that describe a window."""
 
 from __future__ import annotations
 
@@ -14,29 +14,35 @@ WAVEFORMS = ("ecg", "ppg", "eeg", "emg", "eog", "resp")  # their mean level says
 Table = TypeVar("Table", bound=tuple)
 
 
-class Rows(NamedTuple):
-    """Scored windows in time order."""
+class ScoredRows(NamedTuple):
+    """The results for some windows, in time order. Each array is (windows,) unless noted."""
 
     start_s: np.ndarray
     end_s: np.ndarray
     score: np.ndarray  # NaN where the window is unscorable
     flagged: np.ndarray
-    reliable: np.ndarray  # scored, and owing nothing to a sensor in trouble
+    reliable: np.ndarray  # has a score, to which no channel with sensor trouble contributed
     quality: np.ndarray  # positions in quality.NAMES
     trouble: np.ndarray  # (windows, channels read), likewise
     errors: np.ndarray  # (windows, own channels); NaN if the detector gives no map
-    measures: np.ndarray  # (windows, Describer.measures)
+    measures: np.ndarray  # (windows, Measurer.measures)
     contributions: np.ndarray  # (windows, features); NaN if the detector gives none
 
 
 class Measure(NamedTuple):
+    """The name and unit of a measure, and its channel unless it comes from the context."""
+
     name: str
     unit: str
     channel: str = ""
 
 
-class Describer:
-    """A few numbers in physical units for each window, which a reader can compare."""
+class Measurer:
+    """Computes the measures by which events are described, such as a level or an amplitude.
+
+    A level is the mean of a channel that is not a waveform, and an amplitude is a channel's SD.
+    Both need a view in physical units. The view's context values follow them.
+    """
 
     def __init__(self, view: View) -> None:
         layout = view.layout()
@@ -61,19 +67,21 @@ class Describer:
         ]
 
     def __call__(self, signals: np.ndarray, context: np.ndarray) -> np.ndarray:
+        """Return (windows, measures) for (windows, channels, time) and (windows, context)."""
         levels = signals[:, self._levels].mean(axis=2, dtype=float)
         amplitudes = signals[:, self._spreads].std(axis=2, dtype=float)
         return np.concatenate([levels, amplitudes, context[:, self._context]], axis=1)
 
 
-def joined(tables: Sequence[Table]) -> Table:
-    """Named tuples of arrays, one after another."""
+def concatenate(tables: Sequence[Table]) -> Table:
+    """Concatenate named tuples of arrays, field by field. A field of None stays None."""
     columns = zip(*tables, strict=True)
     make: Any = type(tables[0])
     return make(*(None if got[0] is None else np.concatenate(got) for got in columns))
 
 
-def taken(table: Table, rows: slice | np.ndarray | int) -> Table:
+def select_rows(table: Table, rows: slice | np.ndarray | int) -> Table:
+    """Index every array of a named tuple with `rows`. A field of None stays None."""
     make: Any = type(table)
     return make(*(None if column is None else column[rows] for column in table))
 

@@ -1,4 +1,4 @@
-"""What a recording's output and report say about it overall."""
+"""The overall facts about a scored recording, for the terminal and the report."""
 
 import heapq
 from collections.abc import Iterable
@@ -7,14 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from .events import ANOMALY, Event
-from .rows import Measure, Rows
+from .rows import Measure, ScoredRows
 
 LISTED_EVENTS = 100  # of each kind, in the report
 
 
 @dataclass(frozen=True)
-class Setting:
-    """What was scored, and by what."""
+class RecordingInfo:
+    """The names of the recording and the detector, the thresholds, and the channels.
+
+    `matches` holds the lines of `describe_matches`. `channels` and `measures` name the columns of
+    `ScoredRows.errors` and `ScoredRows.measures`.
+    """
 
     recording: str
     detector: str
@@ -25,14 +29,15 @@ class Setting:
     measures: list[Measure]
 
 
-class Digest:
-    """Counts and the most notable events, however long the recording."""
+class Summary:
+    """Counts of windows and events, and the top events of each kind, in bounded memory."""
 
     def __init__(self) -> None:
         self.counts = dict.fromkeys(("windows", "flagged", "troubled", "anomaly", "sensor"), 0)
         self._heaps: dict[str, list[tuple[float, float, Event]]] = {}
 
-    def add(self, rows: Iterable[Rows], events: Iterable[Event]) -> None:
+    def add(self, rows: Iterable[ScoredRows], events: Iterable[Event]) -> None:
+        """Count these windows and ended events."""
         for part in rows:
             self.counts["windows"] += len(part.score)
             self.counts["flagged"] += int(part.flagged.sum())
@@ -45,12 +50,14 @@ class Digest:
             keep(heap, (size, -event.start_s, event))
 
     def sentence(self) -> str:
+        """Return the counts as a line of text."""
         return (
             "Windows: {windows:,}, of which flagged: {flagged:,}. Anomalies: {anomaly:,}. "
             "Stretches of sensor trouble: {sensor:,}."
         ).format(**self.counts)
 
     def notices(self) -> list[str]:
+        """Return warnings if over half of the windows are flagged, or show sensor trouble."""
         advice = {
             "flagged": "are flagged. Check the units, and that the detector suits this recording.",
             "troubled": "show sensor trouble, and no anomaly is reported within those.",
@@ -60,6 +67,6 @@ class Digest:
             f"{shares[key]:.0%} of the windows {advice[key]}" for key in advice if shares[key] > 0.5
         ]
 
-    def notable(self, kind: str) -> list[Event]:
-        """Anomalies furthest past the threshold first; sensor trouble, the longest first."""
+    def top_events(self, kind: str) -> list[Event]:
+        """Return the anomalies furthest past the threshold, or the longest sensor events, first."""
         return [event for *_, event in sorted(self._heaps.get(kind, []), reverse=True)]

@@ -1,4 +1,4 @@
-"""A recording of any length in a few thousand bins, for drawing."""
+"""Downsample the scores of a recording of any length to a few thousand bins, for plotting."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .rows import Rows, joined
+from .rows import ScoredRows, concatenate
 
 MOST_BINS = 4000
 
 
 class Bins(NamedTuple):
-    """One window each, until there are too many. Merging keeps every peak and every flag."""
+    """Time bins of one window each, or of several once merged. Merging keeps peaks and flags."""
 
     start_s: np.ndarray
     end_s: np.ndarray
@@ -25,21 +25,25 @@ class Bins(NamedTuple):
     measures_low: np.ndarray
 
 
+# How each field of `Bins` is merged.
 MERGES = (np.fmin, np.fmax, np.fmax, np.fmin, np.maximum, np.maximum, np.add, np.fmax, np.fmin)
 
 
 class Timeline:
+    """Collects scored windows into at most MOST_BINS `bins`, doubling their width as needed."""
+
     def __init__(self) -> None:
         self.bins: Bins | None = None
         self.width_s = 0.0
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: ScoredRows) -> None:
+        """Append the next windows, and merge bins if there are now too many."""
         bins = Bins(
             *(rows.start_s, rows.end_s, rows.score, rows.score),
             *(rows.flagged & rows.reliable, rows.quality > 0),
             *(np.nan_to_num(rows.errors), rows.measures, rows.measures),
         )
-        bins = bins if self.bins is None else joined([self.bins, bins])
+        bins = bins if self.bins is None else concatenate([self.bins, bins])
         while len(bins.start_s) > MOST_BINS:
             while bins.end_s[-1] > self.width_s * MOST_BINS * 0.9:
                 self.width_s = 2 * self.width_s or 1 / 64
