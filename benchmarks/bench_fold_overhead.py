@@ -1,53 +1,37 @@
-"""What a fold costs beside the detector's own work, in a LOSO study of BioVid's size."""
+"""The time that a fold takes outside fitting and scoring, in a LOSO study of BioVid's size."""
 
-import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 from unittest.mock import patch
 
-from measure import Ratio, seconds
+from measure import Ratio, timed
 
-from physioad.experiments.config import make_config
-from physioad.experiments.plan import make_plan
-from physioad.experiments.study import run_folds
+from physioad import run_study
 from physioad.models.isolation_forest import IsolationForestDetector
-from physioad.reports.run_report import render_report
 
 ALLOWED_S = 0.3
+STUDY = ["data.rate_hz=512", "view=pain", "view.channels=[eda]"]
+MODEL = ["model=isolation_forest", "model.features=pain", "model.trees=50"]
 
 
-def run(quick: bool) -> list[Ratio]:
+def run(quick: bool, folder: Path) -> list[Ratio]:
     subjects, trials = (3, 6) if quick else (87, 40)
+    overrides = [*STUDY, *MODEL, f"data.subjects={subjects}", f"data.trials={trials}"]
+    run_study(*overrides, "fold=0", output=folder / "warm-up")  # caches windows and features
     inside_s = []
 
-    def timed(method: Callable) -> Callable:
+    def with_timer(method: Callable) -> Callable:
         def call(*arguments: object) -> object:
-            start = time.perf_counter()
-            result = method(*arguments)
-            inside_s.append(time.perf_counter() - start)
+            result, elapsed_s = timed(lambda: method(*arguments))
+            inside_s.append(elapsed_s)
             return result
 
         return call
 
-    with tempfile.TemporaryDirectory() as folder:
-        config = make_config(
-            [
-                *(f"data.subjects={subjects}", f"data.trials={trials}", "data.rate_hz=512"),
-                *(f"data.cache={folder}/cache", "view=pain", "view.channels=[eda]"),
-                *("model=isolation_forest", "model.features=pain", "model.trees=50"),
-            ]
-        )
-        make_plan(config).check()  # windows and features are computed once, whatever the folds
-
-        def study() -> None:
-            finished = run_folds(config, Path(folder) / "run")
-            assert len(finished.records) == subjects and not finished.metrics["failed_folds"]
-            render_report(finished)
-
-        methods = {name: timed(getattr(IsolationForestDetector, name)) for name in ("fit", "score")}
-        with patch.multiple(IsolationForestDetector, **methods):
-            total_s = seconds(study, repeats=1)
+    fit, score = with_timer(IsolationForestDetector.fit), with_timer(IsolationForestDetector.score)
+    with patch.multiple(IsolationForestDetector, fit=fit, score=score):
+        finished, total_s = timed(lambda: run_study(*overrides, output=folder / "run"))
+    assert len(finished.records) == subjects and not finished.metrics["failed_folds"]
     outside_s = (total_s - sum(inside_s)) / subjects
     detail = (
         f"{subjects} simulated subjects × {trials} trials, isolation forest: {outside_s:.3f} s "

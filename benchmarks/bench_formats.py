@@ -1,6 +1,5 @@
 """The readers against the formats' own libraries, and their memory on long files."""
 
-import tempfile
 import tracemalloc
 from pathlib import Path
 
@@ -8,18 +7,19 @@ import edfio
 import numpy as np
 import pandas as pd
 import wfdb
-from measure import Ratio, seconds
+from measure import Ratio, time_both
 
 from physioad.data.formats import read_recording
 
+RANDOM = np.random.default_rng(0)
 
-def whole(path: Path) -> np.ndarray:
+
+def read_all(path: Path) -> np.ndarray:
     return np.stack([channel.samples[:] for channel in read_recording(path).channels], axis=1)
 
 
-def compared(what: str, ours, theirs, target: str, size: str) -> Ratio:
-    np.testing.assert_allclose(ours(), theirs(), rtol=1e-9, atol=1e-12)
-    our_s, their_s = seconds(ours), seconds(theirs)
+def speed_ratio(what: str, ours, theirs, target: str, size: str) -> Ratio:
+    our_s, their_s = time_both(ours, theirs, rtol=1e-9, atol=1e-12)
     detail = f"{size}: {1000 * their_s:.1f} ms against {1000 * our_s:.1f} ms"
     return Ratio(what, their_s / our_s, target, detail)
 
@@ -32,21 +32,10 @@ def peak_bytes(work) -> int:
     return peak
 
 
-def run(quick: bool) -> list[Ratio]:
-    random = np.random.default_rng(0)
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        return [
-            *records(folder, random),
-            table(folder, random, quick),
-            memory(folder, random, quick),
-        ]
-
-
-def records(folder: Path, random: np.random.Generator) -> list[Ratio]:
+def wfdb_speed(folder: Path) -> list[Ratio]:
     def write(name: str, shape: tuple[int, int], storage: str) -> str:
         leads = [f"V{index}" for index in range(shape[1])]
-        signals, units, formats = random.normal(size=shape), ["mV"] * shape[1], [storage] * shape[1]
+        signals, units, formats = RANDOM.normal(size=shape), ["mV"] * shape[1], [storage] * shape[1]
         wfdb.wrsamp(name, 500, units, leads, signals, fmt=formats, write_dir=folder)
         return str(folder / name)
 
@@ -60,41 +49,32 @@ def records(folder: Path, random: np.random.Generator) -> list[Ratio]:
     def their_blocks() -> list[np.ndarray]:
         return [wfdb.rdrecord(long, start, start + 5000, [0]).p_signal[:, 0] for start in starts]
 
+    what = "Speed of reading a WFDB record"
+    at_once = (lambda: read_all(Path(short)), lambda: wfdb.rdrecord(short).p_signal)
+    in_blocks = (blocks, their_blocks)
     return [
-        compared(
-            "Speed of reading a WFDB record, over wfdb's",
-            lambda: whole(Path(short)),
-            lambda: wfdb.rdrecord(short).p_signal,
-            "",
-            "12 leads, 10 s",
-        ),
-        compared(
-            "Speed of reading a WFDB record in blocks, over wfdb's",
-            blocks,
-            their_blocks,
-            ">= 3",
-            "30 blocks of 10 s",
-        ),
+        speed_ratio(f"{what}, over wfdb's", *at_once, "", "12 leads, 10 s"),
+        speed_ratio(f"{what} in blocks, over wfdb's", *in_blocks, ">= 3", "30 blocks of 10 s"),
     ]
 
 
-def table(folder: Path, random: np.random.Generator, quick: bool) -> Ratio:
+def csv_speed(folder: Path, quick: bool) -> Ratio:
     rows, path = 20_000 if quick else 500_000, folder / "table.csv"
-    frame = pd.DataFrame(random.normal(size=(rows, 3)).round(5), columns=["ecg", "ppg", "eda"])
+    frame = pd.DataFrame(RANDOM.normal(size=(rows, 3)).round(5), columns=["ecg", "ppg", "eda"])
     frame.set_index(np.arange(rows) / 250).to_csv(path, index_label="time")
-    return compared(
+    return speed_ratio(
         "Speed of reading a CSV file and checking its times, over pandas reading it",
-        lambda: whole(path),
+        lambda: read_all(path),
         lambda: pd.read_csv(path, index_col=0, float_precision="round_trip").to_numpy(),
         "",
         f"{rows:,} rows of 4 columns",
     )
 
 
-def memory(folder: Path, random: np.random.Generator, quick: bool) -> Ratio:
+def bdf_memory(folder: Path, quick: bool) -> Ratio:
     minutes, path = 5 if quick else 60, folder / "night.bdf"
     signals = [
-        edfio.BdfSignal(random.normal(size=minutes * 60 * 256), 256, label=f"C{index}")
+        edfio.BdfSignal(RANDOM.normal(size=minutes * 60 * 256), 256, label=f"C{index}")
         for index in range(8)
     ]
     edfio.Bdf(signals).write(path)
@@ -113,3 +93,7 @@ def memory(folder: Path, random: np.random.Generator, quick: bool) -> Ratio:
         ">= 3",
         f"8 channels, {minutes} min: {their_bytes / 1e6:.1f} MB against {our_bytes / 1e6:.2f} MB",
     )
+
+
+def run(quick: bool, folder: Path) -> list[Ratio]:
+    return [*wfdb_speed(folder), csv_speed(folder, quick), bdf_memory(folder, quick)]

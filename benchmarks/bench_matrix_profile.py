@@ -3,11 +3,11 @@
 import os
 import subprocess
 import sys
-import tempfile
+from pathlib import Path
 
 import numba
 import numpy as np
-from measure import Ratio, seconds
+from measure import Ratio, seconds, time_both
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial.distance import cdist
 from scipy.stats import zscore
@@ -25,8 +25,9 @@ print(time.perf_counter() - start)
 """
 
 
-def first_result_s(cache: str) -> float:
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+def first_result_s(cache: Path) -> float:
+    """Return the seconds to a first matrix profile in a new process with this Numba cache."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
     command = [sys.executable, "-c", FIRST_RESULT]
     return float(subprocess.check_output(command, env=environment, text=True))
 
@@ -40,12 +41,12 @@ def against_distance_matrix() -> Ratio:
     def ours() -> np.ndarray:
         return join(series[0], series[1], 100)[0]
 
-    np.testing.assert_allclose(ours(), plain(), atol=1e-6)
-    ratio = seconds(plain) / seconds(ours)
+    our_s, plain_s = time_both(ours, plain, atol=1e-6)
+    ratio = plain_s / our_s
     return Ratio("Matrix profile against the distance matrix", ratio, "", "600 × 600, m = 100")
 
 
-def run(quick: bool) -> list[Ratio]:
+def run(quick: bool, folder: Path) -> list[Ratio]:
     if quick:  # STUMPY compiles for half a minute, whatever the size
         return [against_distance_matrix()]
     import stumpy
@@ -62,17 +63,12 @@ def run(quick: bool) -> list[Ratio]:
     def ours() -> np.ndarray:
         return join(query, references, length).min(axis=0)
 
-    threads = numba.get_num_threads()
     numba.set_num_threads(1)
-    try:
-        their_first_s = seconds(theirs, repeats=1)
-        difference = np.abs(ours() - theirs()).max()
-        their_s, our_s = seconds(theirs), seconds(ours, repeats=10)
-    finally:
-        numba.set_num_threads(threads)
+    their_first_s = seconds(theirs, repeats=1)
+    difference = np.abs(ours() - theirs()).max()
     assert difference < 1e-6, difference
-    with tempfile.TemporaryDirectory() as cache:
-        cold_s, cached_s = first_result_s(cache), first_result_s(cache)
+    their_s, our_s = seconds(theirs), seconds(ours, repeats=10)
+    cold_s, cached_s = first_result_s(folder), first_result_s(folder)
     return [
         Ratio(
             "Matrix profile against stumpy.stump",

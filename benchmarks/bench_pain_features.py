@@ -1,8 +1,10 @@
 """Table 4.1's 44 features of BioVid-sized trials, beside a plain loop of NeuroKit2 calls."""
 
+from pathlib import Path
+
 import neurokit2
 import numpy as np
-from measure import Ratio, seconds
+from measure import Ratio, time_both
 from scipy import stats
 
 from physioad.data.datasets.simulated import simulate_signals
@@ -18,7 +20,7 @@ def rmssd(values: np.ndarray) -> float:
 
 
 def plain_features(eda: np.ndarray, ecg: np.ndarray, emg: np.ndarray) -> list[float]:
-    """The same figures by the same methods, with NeuroKit2's fastest delineator."""
+    """Return one trial's 44 features by the same methods, with NeuroKit2's fastest delineator."""
     tonic, phasic = neurokit2.eda_phasic(eda, RATE_HZ).to_numpy().T
     unit, steps = (eda - eda.min()) / np.ptp(eda), np.diff(eda) * RATE_HZ
     row = [eda.max(), eda.min(), eda.argmax() / RATE_HZ, eda.argmin() / RATE_HZ, eda.mean()]
@@ -45,7 +47,7 @@ def plain_features(eda: np.ndarray, ecg: np.ndarray, emg: np.ndarray) -> list[fl
     return [*row, neurokit2.entropy_shannon(freq=np.histogram(emg, 32)[0])[0]]
 
 
-def run(quick: bool) -> list[Ratio]:
+def run(quick: bool, folder: Path) -> list[Ratio]:
     count, repeats = (3, 1) if quick else (40, 3)
     signals = simulate_signals(count * LENGTH / RATE_HZ, RATE_HZ, [], np.random.default_rng(0))
     windows = np.stack([signals[kind].reshape(count, LENGTH) for kind in TYPES], axis=1)
@@ -57,7 +59,7 @@ def run(quick: bool) -> list[Ratio]:
     def ours() -> np.ndarray:
         return pain.compute(windows, layout)
 
-    np.testing.assert_allclose(ours(), theirs(), rtol=1e-6, atol=1e-12)
-    their_ms, our_ms = (1000 * seconds(work, repeats) / count for work in (theirs, ours))
+    our_s, their_s = time_both(ours, theirs, repeats, rtol=1e-6, atol=1e-12)
+    our_ms, their_ms = 1000 * our_s / count, 1000 * their_s / count
     detail = f"{count} trials of 3 × 2,816 samples: {their_ms:.1f} and {our_ms:.1f} ms a trial"
     return [Ratio("Pain features against a NeuroKit2 loop", their_ms / our_ms, ">= 4", detail)]

@@ -7,19 +7,17 @@ import os
 import resource
 import shutil
 import sys
-import tempfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
-from unittest.mock import patch
 
 import edfio
 import numpy as np
-from measure import Ratio, seconds
+from measure import Ratio, Work, timed
 
 from physioad.data.datasets.tusz import ELECTRODES
 from physioad.experiments.config import make_config
 from physioad.experiments.plan import load_windows
+from physioad.experiments.run import Run
 from physioad.experiments.study import run_folds
 
 FILE_RATE_HZ = 200  # that of the windows: resampling would add a fixed cost to each, and minutes
@@ -41,9 +39,9 @@ class Cost(NamedTuple):
     peak_bytes: int
 
 
-def timed(work: Callable[[], object]) -> Timing:
+def timing(work: Work) -> Timing:
     before_s = os.times().user
-    return Timing(seconds(work, repeats=1), os.times().user - before_s)
+    return Timing(timed(work)[1], os.times().user - before_s)
 
 
 def growth(what: str, setting: str, large: Timing, small: Timing) -> Ratio:
@@ -55,7 +53,7 @@ def growth(what: str, setting: str, large: Timing, small: Timing) -> Ratio:
 
 
 def write_recording(path: Path, windows: int) -> None:
-    """Noise, with a seizure marked in its last minute."""
+    """Write an EDF file of noise, and a .tse file that marks a seizure in its last 30 s."""
     length_s = windows * WINDOW_S
     noise = np.random.default_rng(0).normal(0, 20, (len(ELECTRODES), length_s * FILE_RATE_HZ))
     signals = [
@@ -67,8 +65,8 @@ def write_recording(path: Path, windows: int) -> None:
     path.with_suffix(".tse").write_text(rows)
 
 
-def leave_memory(cache: Path) -> None:
-    """Or else only the larger study would pay for the disk, since the smaller stays in memory."""
+def evict_from_page_cache(cache: Path) -> None:
+    """Drop the cached windows from RAM, or only the larger study would pay for reading the disk."""
     for path in cache.rglob("*.bin"):
         with path.open("rb") as file:
             os.fsync(file.fileno())
@@ -76,8 +74,8 @@ def leave_memory(cache: Path) -> None:
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def cost(recording: Path, windows: int, patients: int, batch_size: int) -> Cost:
-    """A study in which every patient has a link to `recording`, which gives `windows` windows."""
+def study_cost(recording: Path, windows: int, patients: int, batch_size: int) -> Cost:
+    """Measure a study in which every patient has a link to `recording`, of `windows` windows."""
     folder = recording.parent / "study"
     (folder / "edf").mkdir(parents=True)
     for patient in range(patients):
@@ -86,10 +84,10 @@ def cost(recording: Path, windows: int, patients: int, batch_size: int) -> Cost:
             link.hardlink_to(recording.with_suffix(suffix))
     places = [f"data.root='{folder / 'edf'}'", f"data.cache='{folder / 'cache'}'"]
     config = make_config([*SETTINGS, *places, f"model.batch_size={batch_size}"])
-    runs = []
-    preparing = timed(lambda: (load_windows(config), leave_memory(folder / "cache")))
-    training = timed(lambda: runs.append(run_folds(config, folder / "run")))
-    study, scores = runs[0].study, runs[0].scores
+    preparing = timing(lambda: (load_windows(config), evict_from_page_cache(folder / "cache")))
+    training = timing(lambda: run_folds(config, folder / "run"))
+    finished = Run(folder / "run")
+    study, scores = finished.study, finished.scores
     assert (study["windows"], study["layout"]["length"]) == (patients * windows, WINDOW_SAMPLES)
     # The patients are copies of each other, so their scores must agree, however large the study.
     by_patient = scores.score.to_numpy().reshape(-1, windows)
@@ -99,27 +97,25 @@ def cost(recording: Path, windows: int, patients: int, batch_size: int) -> Cost:
     return Cost(preparing, training, peak * (1 if sys.platform == "darwin" else 1024))
 
 
-def run(quick: bool) -> list[Ratio]:
+def run(quick: bool, folder: Path) -> list[Ratio]:
     windows, patients, batch_size = (2, 3, 2) if quick else (20, 40, 32)
     few, many = windows * patients, 10 * windows * patients
     # Worker processes would join only the larger study, and would hide their memory.
-    with tempfile.TemporaryDirectory() as scratch, patch.dict(os.environ, LOKY_MAX_CPU_COUNT="1"):
-        if shutil.disk_usage(scratch).free < 1.1 * many * WINDOW_BYTES:
-            raise SystemExit(f"{scratch} needs {1.1 * many * WINDOW_BYTES / 1e9:.1f} GB free.")
-        recording = Path(scratch) / "recording.edf"
-        write_recording(recording, windows)
-        cost(recording, windows, 3, batch_size)  # pays for the imports
-        # The smaller study goes first, since a process's peak memory never falls.
-        small, large = (cost(recording, windows, n, batch_size) for n in (patients, 10 * patients))
+    os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+    if shutil.disk_usage(folder).free < 1.1 * many * WINDOW_BYTES:
+        raise SystemExit(f"{folder} needs {1.1 * many * WINDOW_BYTES / 1e9:.1f} GB free.")
+    recording = folder / "recording.edf"
+    write_recording(recording, windows)
+    study_cost(recording, windows, 3, batch_size)  # pays for the imports
+    # The smaller study goes first, since a process's peak memory never falls.
+    small = study_cost(recording, windows, patients, batch_size)
+    large = study_cost(recording, windows, 10 * patients, batch_size)
     sizes = f"{many:,} against {few:,} windows of 19 × 12,000"
+    preparing = f"{sizes}, from EDF at 200 Hz to disk"
+    training = f"{sizes}, read from disk for one epoch of a small conv_ae"
     return [
-        growth("prepare", f"{sizes}, from EDF at 200 Hz to disk", large.preparing, small.preparing),
-        growth(
-            "train on and score",
-            f"{sizes}, read from disk for one epoch of a small conv_ae",
-            large.training,
-            small.training,
-        ),
+        growth("prepare", preparing, large.preparing, small.preparing),
+        growth("train on and score", training, large.training, small.training),
         Ratio(
             "Peak memory with ten times the data",
             large.peak_bytes / small.peak_bytes,

@@ -1,8 +1,7 @@
-"""What the DataModule and Lightning cost, and what a second worker gains."""
+"""The overhead of the DataModule and Lightning, a second worker's gain, and start-up time."""
 
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -14,7 +13,6 @@ from physioad import make_datamodule, make_detector
 from physioad.data.loaders import make_batch
 from physioad.experiments.config import make_config
 from physioad.experiments.distributed import Ranks
-from physioad.experiments.plan import make_plan
 from physioad.experiments.run import Run
 from physioad.experiments.trainer import fit
 from physioad.models.callbacks import ResumeCheckpoint
@@ -22,8 +20,11 @@ from physioad.models.callbacks import ResumeCheckpoint
 TRAIN = [sys.executable, str(Path(__file__).parents[1] / "train.py")]
 
 
-def throughput(model: str, epochs: int, quick: bool) -> Ratio:
-    """Whole epochs in turn, so that both meet the same load. Ours also logs and checkpoints."""
+def throughput(model: str, epochs: int, quick: bool, folder: Path) -> Ratio:
+    """Compare `Trainer.fit`, which also logs and checkpoints, with a bare PyTorch loop.
+
+    Their epochs alternate, so that both meet the same load on the machine.
+    """
     shape = ["view.seconds=10", "view.rate_hz=100", "data.trial_s=10", "data.subjects=2"]
     no_test = ["protocol=full", "protocol.validation_share=0", "data.contamination=natural"]
     overrides = [f"model={model}", *shape, *no_test, f"data.trials={8 if quick else 256}"]
@@ -51,10 +52,9 @@ def throughput(model: str, epochs: int, quick: bool) -> Ratio:
         bare_epoch()
         marks.append((start, time.perf_counter()))
 
-    with tempfile.TemporaryDirectory() as folder:
-        config = make_config([f"trainer.max_epochs={epochs + 1}"])
-        resume = ResumeCheckpoint(Path(folder), {})
-        fit(make_detector(model, data), data, config, Ranks(), resume, between_epochs)
+    config = make_config([f"trainer.max_epochs={epochs + 1}"])
+    resume = ResumeCheckpoint(folder / model, {})
+    fit(make_detector(model, data), data, config, Ranks(), resume, between_epochs)
     starts, ends = np.transpose(marks)
     ours_s, bare_s = starts[1:] - ends[:-1], (ends - starts)[1:]
     detail = (
@@ -65,19 +65,18 @@ def throughput(model: str, epochs: int, quick: bool) -> Ratio:
     return Ratio(what, float(np.median(bare_s / ours_s)), ">= 0.85", detail)
 
 
-def workers(quick: bool) -> Ratio:
-    """The whole command, start-up and report included."""
+def two_workers(quick: bool, folder: Path) -> Ratio:
+    """Compare `jobs=2` with `jobs=1` over the whole command, start-up and report included."""
     study = ["model.patience=null", f"model.epochs={1 if quick else 120}"]
-    make_plan(make_config(study))  # both sides find the windows cached
-    with tempfile.TemporaryDirectory() as folder:
+    make_datamodule(*study)  # both sides find the windows cached
 
-        def timed(jobs: int, name: str) -> float:
-            command = [*TRAIN, *study, f"jobs={jobs}", f"output={folder}/{name}"]
-            return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 1)
+    def study_s(jobs: int, name: str) -> float:
+        command = [*TRAIN, *study, f"jobs={jobs}", f"output={folder}/{name}"]
+        return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 1)
 
-        # In this order, a steady drift in the machine's speed cancels out.
-        first, second, third, fourth = map(timed, (1, 2, 2, 1), "abcd")
-        assert Run(Path(folder, "a")).scores.equals(Run(Path(folder, "b")).scores)
+    # In this order, a steady drift in the machine's speed cancels out.
+    first, second, third, fourth = map(study_s, (1, 2, 2, 1), "abcd")
+    assert Run(folder / "a").scores.equals(Run(folder / "b").scores)
     detail = (
         f"10 folds of `conv_ae`, whole command, twice each; {second:.0f} and {third:.0f} s "
         f"against {first:.0f} and {fourth:.0f} s"
@@ -86,30 +85,23 @@ def workers(quick: bool) -> Ratio:
     return Ratio("LOSO speed with two workers over one", gain, ">= 1.7", detail)
 
 
-def answers() -> list[Ratio]:
-    def timed(*command: str) -> float:
-        return seconds(lambda: subprocess.run(command, capture_output=True))
+def command_s(*command: str) -> float:
+    return seconds(lambda: subprocess.run(command, capture_output=True))
 
-    loading_s = timed(sys.executable, "-c", "import lightning")
-    timings = {
-        "`--help`": timed(*TRAIN, "--help"),
-        "A misspelt key": timed(*TRAIN, "data.maskng=bom"),
-    }
+
+def response_time(case: str, argument: str, import_s: float) -> Ratio:
+    """Compare the time that `train.py ARGUMENT` takes with that of importing Lightning."""
+    ours_s = command_s(*TRAIN, argument)
+    what = f"{case}: time over that of importing Lightning"
+    return Ratio(what, ours_s / import_s, "under 2 s", f"{ours_s:.2f} s against {import_s:.1f} s")
+
+
+def run(quick: bool, folder: Path) -> list[Ratio]:
+    import_s = command_s(sys.executable, "-c", "import lightning")
     return [
-        Ratio(
-            f"{what}: time over that of importing Lightning",
-            taken_s / loading_s,
-            "under 2 s",
-            f"{taken_s:.2f} s against {loading_s:.1f} s",
-        )
-        for what, taken_s in timings.items()
-    ]
-
-
-def run(quick: bool) -> list[Ratio]:
-    return [
-        throughput("conv_ae", 60, quick),
-        throughput("tsadc", 9, quick),
-        workers(quick),
-        *answers(),
+        throughput("conv_ae", 60, quick, folder),
+        throughput("tsadc", 9, quick, folder),
+        two_workers(quick, folder),
+        response_time("`--help`", "--help", import_s),
+        response_time("A misspelt key", "data.maskng=bom", import_s),
     ]

@@ -1,8 +1,10 @@
-"""TSAD-C's scoring: the strided sampler against the full chain, and kept S4 kernels."""
+"""TSAD-C's scoring: the strided sampler against the full chain, and the caching of S4 kernels."""
+
+from pathlib import Path
 
 import numpy as np
 import torch
-from measure import Ratio, seconds
+from measure import Ratio, seconds, timed
 from sklearn.metrics import roc_auc_score
 
 from physioad.data.batch import Batch
@@ -15,7 +17,7 @@ CHANNELS, LENGTH = 4, 100
 
 
 def waves(count: int, anomalous: int = 0, draw: int = 0) -> Batch:
-    """Simulated sines. The first few stray from their phase, some too little to be found."""
+    """Return masked sines. The first `anomalous` drift in phase, some too little to be found."""
     turns = torch.arange(LENGTH) / (20 + 5 * torch.rand(count, 1, 1)) + torch.rand(count, 1, 1)
     turns[:anomalous] += 0.05 * torch.randn(anomalous, 1, LENGTH).cumsum(2)
     signal = 1.4 * torch.sin(2 * torch.pi * turns) + 0.05 * torch.randn(count, CHANNELS, LENGTH)
@@ -24,7 +26,8 @@ def waves(count: int, anomalous: int = 0, draw: int = 0) -> Batch:
     return Batch(signal, torch.from_numpy(seeds), torch.zeros(count, 0), mask=mask)
 
 
-def fitted(steps: int) -> TsadcDetector:
+def trained_detector(steps: int) -> TsadcDetector:
+    """Return TSAD-C after so many steps, each on a fresh batch of normal sines."""
     layout = Layout(tuple("abcd"), ("ecg",) * CHANNELS, ("mV",) * CHANNELS, 100.0, LENGTH)
     detector = TsadcDetector(layout, learning_rate=0.008)
     optimiser = detector.configure_optimizers()
@@ -37,41 +40,28 @@ def fitted(steps: int) -> TsadcDetector:
     return detector.eval()
 
 
-def sampler(detector: TsadcDetector, count: int, quick: bool) -> list[Ratio]:
+def compare_samplers(detector: TsadcDetector, count: int, quick: bool) -> list[Ratio]:
     batch, labels = waves(count, count // 2), np.arange(count) < count // 2
     scores, times = {}, {}
-    for steps in (10, 200):
+    for steps, repeats in ((10, 3), (200, 1)):
         detector.sampling_steps = steps
-        times[steps] = seconds(
-            lambda steps=steps: scores.update({steps: detector.score(batch)}),
-            repeats=3 if steps == 10 else 1,
-        )
+        scores[steps], times[steps] = timed(lambda: detector.score(batch), repeats)
     assert np.corrcoef(scores[10].variants["s1"], scores[200].variants["s1"])[0, 1] > 0.9
     sizes = f"{count} simulated windows of {CHANNELS} × {LENGTH}"
-    ratios = [
-        Ratio(
-            "TSAD-C scoring, 10 strided steps against all 200",
-            times[200] / times[10],
-            ">= 10",
-            f"{sizes}: {times[10]:.2f} s against {times[200]:.2f} s",
-        )
-    ]
+    what = "TSAD-C scoring, 10 strided steps against all 200"
+    detail = f"{sizes}: {times[10]:.2f} s against {times[200]:.2f} s"
+    ratios = [Ratio(what, times[200] / times[10], ">= 10", detail)]
     for name in ("score", "s1"):
         strided, full = (
             roc_auc_score(labels, item.variants.get(name, item.score)) for item in scores.values()
         )
-        ratios.append(
-            Ratio(
-                f"TSAD-C {name}, AUROC difference between the two samplers",
-                abs(strided - full),
-                "" if quick else "<= 0.01",
-                f"{sizes}: {strided:.3f} against {full:.3f}",
-            )
-        )
+        what = f"TSAD-C {name}, AUROC difference between the two samplers"
+        detail = f"{sizes}: {strided:.3f} against {full:.3f}"
+        ratios.append(Ratio(what, abs(strided - full), "" if quick else "<= 0.01", detail))
     return ratios
 
 
-def kernels(detector: TsadcDetector) -> list[Ratio]:
+def kernel_caching(detector: TsadcDetector) -> list[Ratio]:
     detector.sampling_steps = 10
     batches, calls = [waves(4) for _ in range(3)], []
     systems = [module for module in detector.modules() if isinstance(module, StateSpace)]
@@ -86,12 +76,12 @@ def kernels(detector: TsadcDetector) -> list[Ratio]:
         layer.eval()
 
     expected, computed = scoring_pass(), len(calls)
-    kept = seconds(scoring_pass)
+    kept_s = seconds(scoring_pass)
     for module in detector.modules():
         if isinstance(module, S4):
             module.register_forward_pre_hook(forget)
     torch.testing.assert_close(scoring_pass(), expected)
-    anew = seconds(scoring_pass)
+    recomputed_s = seconds(scoring_pass)
     return [
         Ratio(
             "S4 kernels computed for each layer in a scoring pass",
@@ -101,15 +91,15 @@ def kernels(detector: TsadcDetector) -> list[Ratio]:
         ),
         Ratio(
             "TSAD-C scoring, kept S4 kernels against recomputed ones",
-            anew / kept,
+            recomputed_s / kept_s,
             "",
-            f"3 batches of 4 windows: {kept:.2f} s against {anew:.2f} s",
+            f"3 batches of 4 windows: {kept_s:.2f} s against {recomputed_s:.2f} s",
         ),
     ]
 
 
-def run(quick: bool) -> list[Ratio]:
+def run(quick: bool, folder: Path) -> list[Ratio]:
     torch.manual_seed(0)
-    detector = fitted(3 if quick else 300)
+    detector = trained_detector(3 if quick else 300)
     with torch.no_grad():
-        return sampler(detector, 8 if quick else 300, quick) + kernels(detector)
+        return compare_samplers(detector, 8 if quick else 300, quick) + kernel_caching(detector)

@@ -13,7 +13,7 @@ ODD_BEATS = (100, 300)  # in each loop; they have a large inverted T wave and a 
 
 
 def heart_loop() -> tuple[np.ndarray, np.ndarray]:
-    """(samples, 2) that can be repeated, and the times of its odd beats."""
+    """Return 6 min of ECG and PPG, (samples, 2), that can be tiled, and its odd beats' times."""
     random = np.random.default_rng(0)
     beats_s = np.arange(0.4, LOOP_S, 0.72)  # 40,000 beats in eight hours
     beats_s += random.normal(0, 0.015, len(beats_s))
@@ -33,7 +33,7 @@ def heart_loop() -> tuple[np.ndarray, np.ndarray]:
 
 
 def untrained_cascade() -> Monitor:
-    """The defaults of `model=cascade view=beats`. Every beat that is passed on is flagged."""
+    """Return an untrained `model=cascade view=beats` that flags each beat that passes stage one."""
     view, model = BeatsView(ecg="II", ppg="PLETH"), {"_target_": Cascade}
     detector = build_detector(model, view.layout()).eval()
     detector.deployment = Deployment(view.settings(), threshold=1.0)

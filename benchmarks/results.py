@@ -36,7 +36,8 @@ def arguments_of(table, entry):
     return f"{table.get('arguments', '')} {entry.get('arguments', '')}".strip()
 
 
-def ensure(table, entry, options):
+def finished_run(table, entry, options):
+    """Return the entry's run, training it first if it has not finished."""
     run = Run(options.runs / entry["folder"])
     if not run.is_finished:
         if options.data is None:
@@ -50,6 +51,7 @@ def ensure(table, entry, options):
 
 
 def cell(figures, column, scope):
+    """Format one column of a run's metrics, with its confidence interval if it has one."""
     if isinstance(column, str):
         interval = figures.get("intervals", {}).get(scope, {}).get(column)
         return with_interval(figures[scope].get(column), interval)
@@ -58,8 +60,8 @@ def cell(figures, column, scope):
     return f"{value:,}" if isinstance(value, int) else number(value)
 
 
-def compare(runs, control):
-    """Each run's cells for the paired tests of AUROC, by its folder, and a sentence on them."""
+def paired_tests(runs, control):
+    """Return each run's p-values for AUROC against `control`, by folder, and a sentence on them."""
     board = Board.of(find_sweep(runs))
     pairing = next(pairings(board, find_controls(board, str(control))))
     tests = {
@@ -75,10 +77,11 @@ def compare(runs, control):
 
 
 def render_table(table, options):
+    """Return one table of a study file as Markdown blocks: heading, commands, rows and notes."""
     scope, columns = table.get("scope", "pooled"), table.get("columns", COLUMNS)
     rows, shown, steps = [], [], []
     for entry in table["runs"]:
-        run = ensure(table, entry, options)
+        run = finished_run(table, entry, options)
         own = f"`{entry['arguments']}`" if entry.get("arguments") else ""
         if entry.get("hidden"):
             steps.append(
@@ -99,7 +102,7 @@ def render_table(table, options):
         grid = [[name, *(cell(figures, item, scope) for item in columns)] for name, figures in rows]
         note = footnote(shown, scope)
         if "control" in table:
-            tests, sentence = compare(shown, options.runs / table["control"])
+            tests, sentence = paired_tests(shown, options.runs / table["control"])
             order = sorted(range(len(shown)), key=lambda row: -rows[row][1][scope]["auroc"])
             chance = [[*row, "", ""] for row in grid[len(shown) :]]
             grid = [grid[row] + tests[shown[row].path] for row in order] + chance

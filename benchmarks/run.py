@@ -11,6 +11,7 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 NAMES = sorted(path.stem.removeprefix("bench_") for path in HERE.glob("bench_*.py"))
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 PREFACE = """# Benchmarks
 
 `make benchmarks` writes this page; `python benchmarks/run.py NAME` runs one benchmark and renews
@@ -36,8 +37,9 @@ def hardware():
     return f"{os.cpu_count()} cores of an {(names or [platform.machine()])[0]} CPU"
 
 
-def rows_of(name, quick):
-    for ratio in importlib.import_module(f"bench_{name}").run(quick):
+def table_rows(name, quick, folder):
+    """Run one benchmark in this process, and yield its rows as Markdown."""
+    for ratio in importlib.import_module(f"bench_{name}").run(quick, folder):
         value = f"{ratio.value:,.0f}" if ratio.value >= 100 else f"{ratio.value:.3g}"
         target = ratio.target.replace(">=", "≥").replace("<=", "≤")
         yield f"| `{name}` | {ratio.what} | {value} | {target} | {ratio.detail} |"
@@ -47,33 +49,28 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}")
     parser.add_argument("--quick", action="store_true", help="small sizes, only to see them run")
-    parser.add_argument("--here", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--worker-folder", type=Path, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"no benchmark {', '.join(unknown)}")
-    if options.here:
-        print(*rows_of(options.names[0], options.quick), sep="\n")
+    if options.worker_folder:
+        print(*table_rows(options.names[0], options.quick, options.worker_folder), sep="\n")
         return
     # A process each, so that none inherits another's memory, threads or compiled code.
     for name in options.names or NAMES:
-        with tempfile.TemporaryDirectory() as cache:
-            threads = dict.fromkeys(
-                ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
-            )
-            output = subprocess.run(
-                [sys.executable, __file__, name, "--here", *["--quick"] * options.quick],
-                env=os.environ | threads | {"PHYSIOAD_CACHE": cache},
-                stdout=subprocess.PIPE,
-                text=True,
-                check=True,
-            ).stdout
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, __file__, name, "--worker-folder", folder]
+            command += ["--quick"] if options.quick else []
+            environment = os.environ | ONE_THREAD | {"PHYSIOAD_CACHE": f"{folder}/cache"}
+            output = subprocess.check_output(command, env=environment, text=True)
         own = [line for line in output.splitlines() if line.startswith(f"| `{name}`")]
         print(*own, sep="\n", flush=True)
         if not options.quick:
-            renew(name, own)
+            update_page(name, own)
 
 
-def renew(name, own):
+def update_page(name, own):
+    """Replace one benchmark's rows in docs/benchmarks.md with `own`, keeping the others."""
     page = HERE.parent / "docs" / "benchmarks.md"
     lines = page.read_text(encoding="utf-8").splitlines() if page.exists() else []
     rows = {item: [line for line in lines if line.startswith(f"| `{item}`")] for item in NAMES}

@@ -4,7 +4,10 @@ import numpy as np
 
 
 def slow_volumes(labels, scores, buffer):
-    """(VUS-PR, VUS-ROC). The oracle of the tests, and of the benchmark when TSB-AD is absent."""
+    """Return (VUS-PR, VUS-ROC) of (samples,) labels and scores, for buffers up to `buffer` samples.
+
+    The tests check against it, and so does the benchmark when TSB-AD is absent.
+    """
     count = len(labels)
     edges = np.flatnonzero(np.diff(np.r_[0, labels, 0]))
     events = list(zip(edges[::2], edges[1::2] - 1, strict=True))

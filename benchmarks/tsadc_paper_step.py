@@ -9,10 +9,11 @@ import time
 import numpy as np
 import torch
 
-from physioad.data.batch import Batch
 from physioad.data.layout import Layout
-from physioad.data.masking import draw_masks
+from physioad.data.loaders import make_batch
+from physioad.data.windows import Windows
 from physioad.experiments.config import make_config
+from physioad.experiments.plan import data_settings
 from physioad.models.factory import build_detector
 
 CHANNEL_COUNTS = {"icbeb": 12, "dodh": 16, "tusz": 19}
@@ -24,22 +25,17 @@ def step(name, options):
     length = round(config["view"]["seconds"] * rate_hz)
     layout = Layout(tuple(map(str, range(count))), ("",) * count, ("",) * count, rate_hz, length)
     detector = build_detector(config["model"], layout).to(options.device)
-    seeds = np.arange(options.batch)
-    mask = draw_masks(config["data"]["masking"], config["data"]["mask_share"], seeds, count, length)
-    batch = Batch(
-        torch.randn(mask.shape),
-        torch.from_numpy(seeds),
-        torch.zeros(options.batch, 0),
-        mask=torch.from_numpy(mask),
-    )
-    optimiser, start = detector.configure_optimizers(), time.perf_counter()
+    noise = np.random.default_rng().normal(size=(options.batch, count, length))
+    arrays = Windows.from_arrays(noise, layout).read(np.arange(options.batch))
+    batch = make_batch(arrays, detector.batch_options(data_settings(config)))
+    optimiser, start = detector.optimiser(detector.parameters()), time.perf_counter()
     with torch.autocast(detector.device.type, torch.bfloat16, enabled=options.mixed):
         loss = sum(detector.loss(detector.normalised(batch)).values())
     loss.backward()
     optimiser.step()
     assert all(parameter.isfinite().all() for parameter in detector.parameters())
     print(
-        f"{name}: {mask.shape}, {detector.notes()['parameters']} parameters, "
+        f"{name}: {noise.shape}, {detector.notes()['parameters']} parameters, "
         f"loss {loss.item():.3f}, {time.perf_counter() - start:.0f} s"
     )
 
