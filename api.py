@@ -2,6 +2,7 @@
 
 import logging
 import re
+from inspect import signature
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ from .experiments.launching import RUNS, compose_config
 from .experiments.plan import configured_detector, make_plan
 from .experiments.run import Run
 from .models.base import Detector
+from .models.trainable import TrainableDetector
+from .targets import find_target
 from .train import train
 
 log = logging.getLogger(__name__)
@@ -52,16 +55,21 @@ def make_detector(model: str | type[Detector], data: WindowDataModule, **setting
         data: From `make_datamodule`. Its overrides that begin with `model.` apply here, unless
             they come with a `model=` that names another detector.
         settings: Settings that replace those of the detector's YAML file. A dict, such as
-            `denoiser={"width": 8}`, replaces only the entries that it names.
+            `denoiser={"width": 8}`, replaces only the entries that it names. A detector with no
+            optimiser ignores those of gradient training, with a warning.
     """
     if not isinstance(data, WindowDataModule):
-        raise ConfigError(
-            "make_detector needs make_datamodule's result. For arrays, use Estimator."
-        )
+        raise ConfigError("`data` must come from make_datamodule. For arrays, use Estimator.")
     overrides = list(data.overrides)
     if any(item.startswith("model=") and item != f"model={model}" for item in overrides):
         overrides = [item for item in overrides if not re.match(r"[+~]*model(=|\.|@model)", item)]
-    return configured_detector(compose_config(overrides, model, settings), data)
+    config = compose_config(overrides, model, settings)
+    kind = find_target(config["model"], "model")
+    if getattr(kind, "fitting_callback", None) is Detector.fitting_callback:  # it has no optimiser
+        for name in {*TrainableDetector.training_settings} - {*signature(kind).parameters}:
+            if config["model"].pop(name, None) is not None:
+                log.warning("%s has no effect on %s, which has no optimiser.", name, kind.__name__)
+    return configured_detector(config, data)
 
 
 def run_study(*overrides: str, output: str | PathLike[str] | None = None) -> Run:

@@ -99,9 +99,8 @@ class Estimator(BaseEstimator):
         signals, titles = as_windows(X, self.channels, round(self.seconds * rate_hz))
         channels = tuple(make_channel(title, np.empty(0), rate_hz) for title in titles)
         view = RawView(seconds=signals.shape[2] / rate_hz).bind(Recording("X", channels))
-        plan = make_plan(
-            config, WindowedData(array_windows(signals, view, y, groups), view, {}, {}, [])
-        )
+        windows = array_windows(signals, view, y, groups)
+        plan = make_plan(config, WindowedData(windows, view, problems={}, tallies={}, warnings=[]))
         data = plan.data(plan.folds[0])
         detector, ranks = configured_detector(config, data), on_one_device(config["trainer"])
         fit(detector, data, config, ranks)

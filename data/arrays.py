@@ -18,14 +18,11 @@ def as_windows(X: Any, channels: Sequence[str] | None, length: int) -> tuple[np.
     `length` is the number of samples in each window that a DataFrame of a recording is cut into.
     """
     names = [channels] if isinstance(channels, str) else list(() if channels is None else channels)
+    # For one channel, a table that has no column of its name has a row for each window.
+    if isinstance(X, pd.DataFrame) and (len(names) != 1 or X.shape[1] == 1 or names[0] in X):
+        X, names = _frame_windows(X, names, length)
     try:
-        if isinstance(X, pd.DataFrame) and not (
-            len(names) == 1 and X.shape[1] > 1 and names[0] not in X
-        ):
-            X, names = _frame_windows(X, names, length)
         signals = np.asarray(X, np.float64)
-    except ArrayError:
-        raise
     except (TypeError, ValueError) as error:
         raise ArrayError(f"X must hold numbers, in windows of one length: {error}") from error
     if signals.ndim == 2 and len(names) == 1 and signals.shape[1] > 1:
@@ -41,9 +38,7 @@ def as_windows(X: Any, channels: Sequence[str] | None, length: int) -> tuple[np.
             f"shape {signals.shape} is read as (windows, channels, time)."
         )
     if signals.shape[1] != len(names):
-        mend = (
-            "Give X.transpose(0, 2, 1)." if signals.shape[2] == len(names) else "Make them agree."
-        )
+        mend = "Give X.transpose(0, 2, 1)." if signals.shape[2] == len(names) else "Mend either."
         raise ArrayError(
             f"X of shape {signals.shape} is read as (windows, channels, time), but the channels "
             f"are {names}. {mend}"
@@ -54,17 +49,15 @@ def as_windows(X: Any, channels: Sequence[str] | None, length: int) -> tuple[np.
 def _frame_windows(X: pd.DataFrame, names: list[str], length: int) -> tuple[Any, list[str]]:
     X = X.rename(columns=str)
     if not names and (clocks := [n for n in X if X[n].is_monotonic_increasing and X[n].is_unique]):
-        raise ArrayError(
-            f"X's column {clocks[0]!r} rises like a clock. Choose with channels=[...]."
-        )
+        raise ArrayError(f"X's column {clocks[0]!r} rises like a clock. Give channels=[...].")
     if missing := [name for name in names if name not in X]:
         raise ArrayError(f"X has no column {missing[0]!r}. Give a column for each of {names}.")
     X = X[names := names or list(X)]
     if X.index.nlevels > 1:
-        return [part.to_numpy(float).T for _, part in X.groupby(level=0, sort=False)], names
+        return [part.to_numpy(na_value=np.nan).T for _, part in X.groupby(level=0, sort=False)], names
     if not 0 < length <= len(X):
         raise ArrayError(f"X has {len(X)} rows, and a window needs {length}. Check `seconds`.")
-    samples = X.to_numpy(float)[: len(X) // length * length]
+    samples = X.to_numpy(na_value=np.nan)[: len(X) // length * length]
     return samples.reshape(-1, length, len(names)).swapaxes(1, 2), names
 
 
@@ -78,9 +71,7 @@ def array_windows(signals: np.ndarray, view: View, y: Any = None, groups: Any = 
         )
     for name, values in (("y", y), ("groups", groups)):
         if values is not None and np.shape(values) != (count,):
-            raise ArrayError(
-                f"{name} has the shape {np.shape(values)}. Give one for each of {count} windows."
-            )
+            raise ArrayError(f"{name} is {np.shape(values)}. Give one for each of {count} windows.")
     if y is not None and not np.isin(y, (0, 1)).all():
         raise ArrayError("y must hold 0 for normal windows and 1 for anomalous ones.")
     cut = finish(view, Piece(signals, np.zeros(count), np.zeros(count)))

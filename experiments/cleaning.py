@@ -54,9 +54,8 @@ def clean(options: Mapping[str, Any], data: WindowDataModule) -> None:
         own = copy.copy(data)
         own.training, own.validation = data.training[subjects == subject], data.validation[:0]
         # A window's seed is a checksum of its samples.
-        key = digest(
-            [shared, *(data.windows.column(n)[own.training] for n in ("seed", "label"))], 32
-        )
+        windows = [data.windows.column(name)[own.training] for name in ("seed", "label")]
+        key = digest([shared, windows], 32)
         try:
             if key not in _subject_scores:
                 _subject_scores[key] = _scores(judge, own, f"judge-{safe_name(subject)}")

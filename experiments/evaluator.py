@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -64,24 +63,17 @@ class Evaluator:
         self, detector: Detector, table: pd.DataFrame, label_users: list[str]
     ) -> None:
         """Set the detector's threshold from a table of `score_sides`, and note what used labels."""
-        boundary = self.boundary(
-            table, score_column(self.config["score"], table), detector.uses_labels
-        )
+        variant = self.config["score"]
+        boundary = self.boundary(table, score_column(variant, table), detector.uses_labels)
         if boundary is None:
-            raise DataError(
-                f"No threshold: the variant {self.config['score']} has no finite score."
-            )
+            raise DataError(f"No threshold: the variant {variant} has no finite score.")
         users = {"detector": detector.uses_labels, "cleaning": "cleaning" in label_users}
         users["threshold"] = self.threshold.uses_labels
-        detector.deployment = replace(
-            detector.deployment,
-            score=self.config["score"],
-            threshold=float(boundary.upper),
-            lower_threshold=float(boundary.lower),
-            facts=detector.deployment.facts
-            | {"threshold": self.config["names"]["threshold"]}
-            | {"uses_labels": [name for name, uses in users.items() if uses]},
-        )
+        deployment = detector.deployment
+        deployment.score, deployment.threshold = variant, float(boundary.upper)
+        deployment.lower_threshold = float(boundary.lower)
+        deployment.facts["threshold"] = self.config["names"]["threshold"]
+        deployment.facts["uses_labels"] = [name for name, uses in users.items() if uses]
 
     def boundary(self, table: pd.DataFrame, column: str, supervised: bool) -> Boundary | None:
         """Fit the rule to one column, never on test rows. A variant without scores gives None."""

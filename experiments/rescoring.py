@@ -108,15 +108,14 @@ def _rescore(
     # Scores from edited code must not be mixed with the stored ones and their thresholds.
     code = cache(partial(study_code, {group: config[group] for group in ("view", "model")}))
     study, facts = None, source.study
-    if other_data:
+    if other_data or scores_anew:
         check_code(source, code())
+    if other_data:
         study = load_windows(config, opened(done[0]).deployment.build_view(allow, source.path))
         facts = describe(study, done, source.study["deploys"])
         dealt = _deal(source, study, done)
-    if not scores_anew:
-        score_column(
-            config["score"], source.fold_windows(done[0])
-        )  # refuses an unknown variant in time
+    if not scores_anew:  # refuse an unknown variant before anything is written
+        score_column(config["score"], source.fold_windows(done[0]))
     run = claim(output, config, facts)
 
     @cache
@@ -138,7 +137,7 @@ def _rescore(
         options, scored = detector.batch_options(settings), set(table.side.unique())
         if scores_anew or "training" in {*evaluator.threshold.calibration_sides(scored)} - scored:
             plan = original_plan()
-            data = plan.data(next(fold for fold in plan.folds if fold.name == name))
+            data = plan.data(plan.fold(name))
             data.training = np.setdiff1d(data.training, record["cleaned_rows"])
             windows = data.windows
             table = score_fold(detector, data, options, ranks)

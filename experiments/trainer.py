@@ -14,7 +14,7 @@ from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.callbacks import ProgressBar
 from lightning.pytorch.loggers import CSVLogger, WandbLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment
-from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from ..data.datamodule import WindowDataModule
 from ..errors import ConfigError
@@ -36,13 +36,18 @@ def fit(
 ) -> History:
     """Call `Trainer.fit` quietly, continuing from `resume`, and return each epoch's losses."""
     ours: list[Callback] = [*([resume] if resume else []), EpochProgress(on_epoch)]
+    on_interrupt = signal.getsignal(signal.SIGINT)
     with _quiet():
         trainer = make_trainer(config, ranks, ours, resume.folder if resume else None)
         try:
             path = resume.resume_path() if resume else None
             trainer.fit(detector, datamodule=data, ckpt_path=path, weights_only=True)
-        except SIGTERMException:  # Lightning would exit with 0, as if all were done
-            raise SystemExit(128 + signal.SIGTERM) from None
+        except SystemExit as ending:
+            if isinstance(ending.__context__, KeyboardInterrupt):  # Lightning ignores the next one
+                signal.signal(signal.SIGINT, on_interrupt)
+                raise KeyboardInterrupt from None
+            # After SIGTERM, Lightning would exit with 0, as if all were done.
+            raise SystemExit(ending.code or 128 + signal.SIGTERM) from None
         except MisconfigurationException as error:
             raise ConfigError(f"trainer: {error}") from error
         finally:
@@ -59,9 +64,7 @@ def make_trainer(
     given = _instantiate(config["trainer"], "trainer")
     callbacks = [*given.pop("callbacks", ()), *_objects(config["callbacks"], "callbacks")]
     loggers = _objects(config["logger"], "logger")
-    if (
-        callbacks and folder and not loggers
-    ):  # some callbacks, such as LearningRateMonitor, need one
+    if callbacks and folder and not loggers:  # LearningRateMonitor needs one
         loggers = [CSVLogger(folder, name="", version="")]
     options = {
         "logger": loggers or False,
@@ -86,9 +89,7 @@ def _objects(group: Mapping[str, Any], key: str) -> list[Any]:
     """Build each entry of a config group that has a `_target_`."""
     entries = {f"{key}.{name}": item for name, item in group.items() if isinstance(item, Mapping)}
     if "_target_" in group or not all("_target_" in item for item in entries.values()):
-        raise ConfigError(
-            f"Write +{key}.NAME._target_=CLASS, with the class's arguments beside it."
-        )
+        raise ConfigError(f"Write +{key}.NAME._target_=CLASS, with its arguments beside it.")
     return [_instantiate(item, name) for name, item in entries.items()]
 
 
@@ -102,11 +103,7 @@ def _instantiate(settings: Mapping[str, Any], key: str) -> Any:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Hide the banners and advice that Lightning would repeat for each fold."""
-    names = (
-        "lightning.pytorch.utilities.rank_zero",
-        "lightning.pytorch.accelerators",
-        "lightning.fabric",
-    )
+    names = ("lightning.pytorch.utilities", "lightning.pytorch.accelerators", "lightning.fabric")
     levels = {logger: logger.level for logger in map(logging.getLogger, names)}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="lightning")

@@ -83,9 +83,8 @@ class Detector(DetectorContract):
     def on_test_epoch_end(self) -> None:
         """Log `test/auroc` and the other figures, pooled over the test windows."""
         data = datamodule_of(self.trainer, self)
-        figures = data.evaluator.test_figures(
-            self, data, score_table(self._test_columns, data.test)
-        )
+        scores = score_table(self._test_columns, data.test)
+        figures = data.evaluator.test_figures(self, data, scores)
         self.log_dict({f"test/{name}": float(value) for name, value in figures.items()})
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
@@ -103,7 +102,7 @@ class Detector(DetectorContract):
         checkpoint_path: str | Path,
         map_location: Any = None,
         *,
-        strict: bool | None = None,
+        strict: bool = True,
         weights_only: bool | None = None,
         allow: Collection[str] = (),
         **settings: Any,
@@ -124,14 +123,10 @@ class Detector(DetectorContract):
         if names and names[0] == target_name(cls):  # it may not be importable, as in a function
             settings["_target_"] = cls
         allow = [*allow, target_name(cls), *filter(_is_imported, names)]
-        detector = checkpoints.restore_detector(
-            content, path, allow, strict is not False, **settings
-        )
+        detector = checkpoints.restore_detector(content, path, allow, strict, **settings)
         if not isinstance(detector, cls):
             raise ConfigError(f"{path} holds a {type(detector).__name__}, not a {cls.__name__}.")
-        return (
-            detector.to(map_location) if isinstance(map_location, str | torch.device) else detector
-        )
+        return detector.to(map_location if isinstance(map_location, str | torch.device) else "cpu")
 
     # Under ddp_spawn and ddp_notebook, only the state_dict comes back from the processes.
     def _save_to_state_dict(self, state: dict[str, Any], prefix: str, *arguments: Any) -> None:

@@ -113,11 +113,10 @@ class DetectorFitting(Callback):
         detector.normaliser.fit(batch.signal for batch in signals)
         # `prepare` may load initial weights, which must not replace trained ones.
         trained = copy.deepcopy(dict(detector.named_parameters())) if detector.is_trained else {}
+        detector.to(trainer.strategy.root_device)
         reseed(detector.seed)
         with torch.no_grad():
-            detector.to(trainer.strategy.root_device).prepare(
-                _batches(detector, data, rows, options)
-            )
+            detector.prepare(_batches(detector, data, rows, options))
             for name, value in trained.items():
                 detector.get_parameter(name).copy_(value)
 
@@ -201,17 +200,15 @@ def complete_checkpoint(trainer: Trainer, fitted: DetectorContract, path: Path) 
         except DataError as error:
             log.warning("%s was not completed. %s", path, error)
             return
-    trainer.strategy.save_checkpoint(
-        content | checkpoint_content(detector, cpu_state(detector)), path
-    )
+    content |= checkpoint_content(detector, cpu_state(detector))
+    trainer.strategy.save_checkpoint(content, path)
 
 
 def part_arguments(trainer: Any) -> dict[str, Any]:
     """Return the Trainer's arguments that `fit_part` passes on, as the user gave them."""
     fitting = next(item for item in trainer.callbacks if isinstance(item, DetectorFitting))
-    return {key: getattr(trainer, key) for key in SHARED_ARGUMENTS} | {
-        "max_epochs": fitting.max_epochs
-    }
+    shared = {key: getattr(trainer, key) for key in SHARED_ARGUMENTS}
+    return shared | {"max_epochs": fitting.max_epochs}
 
 
 def fit_part(trainer: Any, detector: DetectorContract, data: WindowDataModule, name: str) -> None:
@@ -222,8 +219,7 @@ def fit_part(trainer: Any, detector: DetectorContract, data: WindowDataModule, n
     """
     data = copy.copy(data)
     data.cleaner = data.evaluator = None
-    options = part_arguments(trainer)
-    device = trainer.strategy.root_device
+    options, device = part_arguments(trainer), trainer.strategy.root_device
     callbacks: list[Callback] = []
     resume_path = None
     for item in trainer.callbacks:

@@ -19,12 +19,9 @@ def score_batch(detector: DetectorContract, batch: Batch) -> Scores:
     """Score a batch in physical units, in full precision. A window that holds NaN gets NaN."""
     if detector.training:
         detector.eval()
+    full_precision = torch.autocast(detector.device.type, enabled=False)
     # Out of inference mode, since some detectors take gradients to score.
-    with (
-        torch.inference_mode(False),
-        torch.no_grad(),
-        torch.autocast(detector.device.type, enabled=False),
-    ):
+    with torch.inference_mode(False), torch.no_grad(), full_precision:
         scorable = batch.signal.isfinite().flatten(1).all(1)
         if not scorable.any():
             return Scores(torch.full(scorable.shape, torch.nan, device=detector.device))

@@ -1,5 +1,7 @@
 """Lightning's callbacks, loggers and profiler, chosen on the command line."""
 
+import signal
+
 import pandas as pd
 import pytest
 
@@ -73,3 +75,14 @@ def test_a_wrong_callback_is_named_and_does_not_block_the_folder(override, messa
     with pytest.raises(ConfigError, match=message):
         study(tmp_path, *SPLIT, override)
     assert study(tmp_path, *SPLIT, "model.epochs=1").is_finished
+
+
+def test_an_interrupt_stays_an_interrupt(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(spies.Spy, "prepare", interrupt)
+    handler = signal.getsignal(signal.SIGINT)
+    with pytest.raises(KeyboardInterrupt):
+        study(tmp_path, *SPLIT, "model._target_=support.spies.Spy")
+    assert signal.getsignal(signal.SIGINT) is handler

@@ -1,5 +1,6 @@
 """Lightning's own pieces, used on a detector as a Lightning user would."""
 
+import logging
 import pickle
 import random
 
@@ -268,6 +269,16 @@ def test_the_masks_of_the_configs_own_detector_reach_no_other():
     tsadc = make_detector("tsadc", data, denoiser={"width": 8})
     assert tsadc.batch_options(data.settings).masking == "bom" and tsadc.cover == 2
     assert tsadc.constructor_settings["denoiser"].items() >= {"width": 8, "patch": 5}.items()
+
+
+def test_a_setting_of_gradient_training_is_only_a_warning_without_an_optimiser(
+    data, caplog, monkeypatch
+):
+    monkeypatch.setattr(logging.getLogger("physioad"), "propagate", True)
+    assert (
+        "learning_rate" not in make_detector("robust", data, learning_rate=1).constructor_settings
+    )
+    assert "learning_rate has no effect on Robust" in caplog.text
 
 
 def test_a_choice_of_score_sets_the_threshold_and_the_figures(tmp_path):

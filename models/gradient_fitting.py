@@ -1,0 +1,81 @@
+"""What `Trainer.fit` adds for a detector with an optimiser, on top of `fitting.py`."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.callbacks import EarlyStopping, StochasticWeightAveraging, WeightAveraging
+from lightning.pytorch.utilities.types import LRSchedulerConfig
+from torch.optim.lr_scheduler import LambdaLR
+
+from .callbacks import NEVER, BestEpoch
+from .fitting import DetectorFitting, complete_checkpoint, kept_by_user, reseed
+
+log = logging.getLogger(__name__)
+
+
+class EpochSchedule(LambdaLR):
+    """The learning rate schedule that `model.schedule` and `model.warmup_epochs` describe."""
+
+
+class GradientFitting(DetectorFitting):
+    """Adds what gradient training needs: seeded epochs, early stopping and the best weights."""
+
+    def more_callbacks(self, present: list[Callback], detector: Any) -> list[Callback]:
+        # A user's own early stopping or weight averaging takes the place of ours.
+        stops = any(isinstance(item, EarlyStopping) for item in present)
+        averages = any(isinstance(c, StochasticWeightAveraging | WeightAveraging) for c in present)
+        patience = NEVER if stops or detector.patience is None else detector.patience
+        self.best_epoch = BestEpoch(patience, detector.patience is not None and not averages)
+        return [self.best_epoch]
+
+    def default_epochs(self, detector: Any) -> int:
+        return detector.epochs
+
+    def configure_loop(self, trainer: Any, detector: Any) -> None:
+        if not len(trainer.datamodule.validation):
+            trainer.limit_val_batches = 0
+        detector.train()
+
+    def on_fit_start(self, trainer: Trainer, pl_module: Any) -> None:
+        if not trainer.lr_scheduler_configs:  # `configure_optimizers` was overridden
+            schedules = pl_module.schedules(trainer.optimizers)
+            trainer.strategy.lr_scheduler_configs = list(map(LRSchedulerConfig, schedules))
+        if "learning_rate" in pl_module.constructor_settings:  # as Tuner.lr_find leaves it
+            pl_module.constructor_settings["learning_rate"] = pl_module.learning_rate
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: Any) -> None:
+        # Each epoch's draws then need no generator state from the epochs before it.
+        reseed(pl_module.seed, trainer.current_epoch + 1, trainer.global_rank)
+        pl_module._epoch_sums, pl_module._epoch_windows = {}, 0
+        # Lightning steps no scheduler under manual optimisation, and 0.1 stored none.
+        for schedule in (item.scheduler for item in trainer.lr_scheduler_configs):
+            while (
+                isinstance(schedule, EpochSchedule) and schedule.last_epoch < trainer.current_epoch
+            ):
+                schedule.step()
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
+        count = pl_module._epoch_windows
+        means = {name: total / count for name, total in pl_module._epoch_sums.items()}
+        pl_module.log_dict(means, prog_bar=True, batch_size=count, sync_dist=True)
+
+    def on_fit_end(self, trainer: Trainer, pl_module: Any) -> None:
+        if not (self.best_epoch.history or pl_module.is_trained):
+            log.warning("No epoch has run, so the detector keeps its initial weights.")
+        if self.best_epoch.best_weights is not None:
+            deployment = pl_module.deployment
+            pl_module.load_state_dict(self.best_epoch.best_weights)
+            pl_module.deployment = deployment
+        super().on_fit_end(trainer, pl_module)
+
+    def save_checkpoints(self, trainer: Trainer, detector: Any) -> None:
+        """Complete the best and last files. With `save_top_k=-1`, the others stay as they are."""
+        for callback in kept_by_user(trainer):
+            ranked = callback.best_k_models if callback.save_top_k > 0 else ()
+            for path in dict.fromkeys(
+                [callback.best_model_path, *ranked, callback.last_model_path]
+            ):
+                if path and Path(path).is_relative_to(str(callback.dirpath)):
+                    complete_checkpoint(trainer, detector, Path(path))
