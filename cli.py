@@ -1,7 +1,5 @@
 """The `physioad` command, and the error handling that all entry points share."""
 
-from __future__ import annotations
-
 import argparse
 import atexit
 import gc

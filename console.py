@@ -1,7 +1,5 @@
 """Terminal output: messages and progress on standard error, results on standard output."""
 
-from __future__ import annotations
-
 import io
 import logging
 import os

@@ -1,7 +1,5 @@
 """Run a saved detector on a recording, or on CSV samples from standard input."""
 
-from __future__ import annotations
-
 import argparse
 from pathlib import Path
 

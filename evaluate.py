@@ -1,7 +1,5 @@
 """Report on a run, compare runs, or judge a run anew without training."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Fit and score every fold of a study, print the table and write the run. See --help."""
 
-from __future__ import annotations
-
 from functools import partial
 from pathlib import Path
 

@@ -54,7 +54,9 @@ def _frame_windows(X: pd.DataFrame, names: list[str], length: int) -> tuple[Any,
         raise ArrayError(f"X has no column {missing[0]!r}. Give a column for each of {names}.")
     X = X[names := names or list(X)]
     if X.index.nlevels > 1:
-        return [part.to_numpy(na_value=np.nan).T for _, part in X.groupby(level=0, sort=False)], names
+        return [
+            part.to_numpy(na_value=np.nan).T for _, part in X.groupby(level=0, sort=False)
+        ], names
     if not 0 < length <= len(X):
         raise ArrayError(f"X has {len(X)} rows, and a window needs {length}. Check `seconds`.")
     samples = X.to_numpy(na_value=np.nan)[: len(X) // length * length]

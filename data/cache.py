@@ -1,7 +1,5 @@
 """The on-disk cache: windows and features are computed once, in parallel, and read piecemeal."""
 
-from __future__ import annotations
-
 import json
 import math
 import shutil

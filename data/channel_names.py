@@ -1,7 +1,5 @@
 """Infer a channel's unit, type, and lead or electrode from its name."""
 
-from __future__ import annotations
-
 import re
 from functools import lru_cache
 

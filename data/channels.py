@@ -1,7 +1,5 @@
 """Find the channels that a view needs in a recording, and convert them to its units."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
 from dataclasses import replace

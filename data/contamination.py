@@ -1,7 +1,5 @@
 """Setting the share of anomalous windows in training and validation."""
 
-from __future__ import annotations
-
 from collections import Counter
 from typing import NamedTuple
 

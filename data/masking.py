@@ -5,8 +5,6 @@ consecutive blocks of r samples in each channel, and `bom` hides the same block 
 The last block may be shorter.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

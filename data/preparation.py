@@ -1,7 +1,5 @@
 """Prepare one recording for the cache: read it, cut and label its windows, and write them."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

@@ -4,8 +4,6 @@ Each takes the windows' table, with a row for each window, and returns a list of
 `validation_share` is a share of what remains after the test set is taken out.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The types that every reader returns: `Recording`, `Channel` and `Interval`."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Protocol

@@ -1,7 +1,5 @@
 """Samples that are read, joined or converted only when a slice of them is asked for."""
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Normalise the spelling of units, and convert between them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 

@@ -3,8 +3,6 @@
 A method is a list of score tables, one for each seed. Ranks and Dunn's test follow Demšar (2006).
 """
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Mapping, Sequence
 from itertools import combinations

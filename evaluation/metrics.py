@@ -4,8 +4,6 @@ The arithmetic is written out, with scikit-learn as its oracle in the tests, so 
 can reweight one sorted array instead of sorting again for each resample.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

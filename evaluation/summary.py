@@ -4,8 +4,6 @@ The table has the columns of `scores.parquet`. Windows without a label or a scor
 and are counted.
 """
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterable
 from typing import Any

@@ -9,8 +9,6 @@ first threshold that flags it, so a cumulative sum serves all thresholds, and ea
 only the samples near an event.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

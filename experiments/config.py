@@ -1,7 +1,5 @@
 """Composing the config as plain data, and telling which of its keys decide a run's results."""
 
-from __future__ import annotations
-
 import subprocess
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version

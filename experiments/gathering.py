@@ -1,7 +1,5 @@
 """Joining the folds' files into scores.parquet and metrics.json."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """Hydra's command line: one job or a sweep, folders named by the config, and short errors."""
 
-from __future__ import annotations
-
 import difflib
 import os
 import re

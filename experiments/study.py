@@ -1,7 +1,5 @@
 """The fold loop. The same command carries on a run, and several jobs may share one."""
 
-from __future__ import annotations
-
 import logging
 import os
 import traceback

@@ -3,8 +3,6 @@
 Tracking is a courtesy. Whatever goes wrong here costs a warning, and never the training run.
 """
 
-from __future__ import annotations
-
 import logging
 import os
 from collections.abc import Callable, Iterator

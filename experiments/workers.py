@@ -1,7 +1,5 @@
 """The processes that run folds side by side. This module imports nothing slow."""
 
-from __future__ import annotations
-
 import atexit
 import gc
 import importlib

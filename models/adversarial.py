@@ -1,7 +1,5 @@
 """Detectors whose parts have opposed objectives, and so an optimiser each."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """The ArgMax baseline (Gouverneur et al. 2023): EDA drifts down at rest, and rises under pain."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import torch

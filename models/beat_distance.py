@@ -7,8 +7,6 @@ The score is the suspicion that `view=beats` gives each beat. Each of `measures`
 that measure's distance between the beat and its reference, with no prematurity.
 """
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from typing import Any

@@ -8,8 +8,6 @@ Departures: smaller kernels and a linear layer to the code. The paper has 32 and
 4 × 4, and 512 LSTM units. The run's threshold replaces the mean plus one deviation.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Statistics of a trained network's errors on the training windows, used to scale its scores."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

@@ -10,8 +10,6 @@ rules. Stage one depends on a person's past, so `view=beats` computes it. Depart
 - `fuse` is an addition: the autoencoder's error adds to the suspicion, and does not replace it.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

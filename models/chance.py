@@ -1,7 +1,5 @@
 """The chance baseline, as a detector, so that it goes through the same folds and thresholds."""
 
-from __future__ import annotations
-
 import torch
 
 from ..data.batch import Batch

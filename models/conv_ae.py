@@ -4,8 +4,6 @@ The presets `conv_ae_eda`, `_ecg`, `_emg` and `_multi` are those of the pain the
 5.2). It lists the widths for ECG only; the others are those that give its parameter counts.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from itertools import pairwise

@@ -5,8 +5,6 @@ validation windows, and the rank is written as a standard normal value. The ense
 mean of those values (Stouffer's method) or their maximum (Tippett's).
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any

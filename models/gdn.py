@@ -8,8 +8,6 @@ Departures: the medians and ranges come from the training errors, where the auth
 them from the test errors. The run's threshold replaces the validation maximum.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -5,8 +5,6 @@ it by cosine. Graph convolutions encode and rebuild the features, so a channel i
 its neighbours. Departure: Du et al. join the objects of a table; here each interval is a graph.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -4,8 +4,6 @@ Departures: GIN runs at every step, not on each interval's mean, so that there i
 rebuild; edge weights scale its messages; and a step is `patch` samples, to save time.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any

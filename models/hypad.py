@@ -8,8 +8,6 @@ so that Adam needs no Riemannian form. Its rows have a fixed length, because a l
 everything to one point would otherwise reach zero loss.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import torch

@@ -8,8 +8,6 @@ features, and the isolation forest grows on the best ones of the normal windows.
 number has the best AUROC in training; the thesis takes the best in testing.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

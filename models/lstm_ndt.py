@@ -9,8 +9,6 @@ so there is no pruning. History and smoothing stay inside the window, and it for
 The paper has 80 units, a history of 250 and a span of 105.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -8,8 +8,6 @@ terms are standardised on the training windows before blending. There is no PCA,
 use Adam. The paper has 100 units, three generator layers and a latent of 15.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import torch

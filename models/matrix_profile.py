@@ -10,8 +10,6 @@ Departures: no subsequence spans two references, a window is never joined with i
 window with a dead channel gets no score.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

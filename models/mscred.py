@@ -10,8 +10,6 @@ variant `broken_pairs`, with its limit at the 99th training percentile. The pape
 in the first level.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -9,8 +9,6 @@ scored at its mean latent. Training data is not cleaned by spectral residual. Th
 units and a history of 100. The run's threshold replaces peaks-over-threshold.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

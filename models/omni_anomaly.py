@@ -8,8 +8,6 @@ Departures: every step is scored, not only the last. The paper has 500 units and
 run's threshold replaces peaks-over-threshold.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import torch

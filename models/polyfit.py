@@ -4,8 +4,6 @@ The thesis names the three coefficients but gives no equation. Here the predicti
 x(0) + a + b t + c t², with t from 0 to 1, and each channel has its own coefficients.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import torch

@@ -4,8 +4,6 @@ The score is the probability of the anomalous class. With `top_features=auto`, t
 features has the best out-of-bag AUROC in training; the thesis takes the best in testing.
 """
 
-from __future__ import annotations
-
 import warnings
 from typing import Any
 

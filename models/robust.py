@@ -12,8 +12,6 @@ distribution against the usual one: mild changes in the expected direction add u
 the score. A change the other way counts only for as much as it passes the training windows' range.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -9,8 +9,6 @@ What the paper leaves open: features are standardised by the phasic training win
 are ten leaves, and a density is read at the vector's own entries. Departure: the features.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

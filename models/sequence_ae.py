@@ -4,8 +4,6 @@ The encoder's last state is the code of a piece of the window. The decoder recei
 every step and rebuilds the piece. Departure: a step is `patch` samples, to save time.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

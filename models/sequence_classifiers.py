@@ -9,8 +9,6 @@ GraphS4mer's GIN runs at every step, not on each interval's mean, and edge weigh
 messages.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

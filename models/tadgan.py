@@ -9,8 +9,6 @@ replaces the sliding one. The critics take their steps on one batch. The paper h
 units, two generator layers, a latent of 20 and four convolutions in the critic.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import torch

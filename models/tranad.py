@@ -8,8 +8,6 @@ The window is also the context sequence, and all of its steps are scored. Inputs
 `width` features and four heads, not one head a channel.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import torch

@@ -17,8 +17,6 @@ Departures:
   `channel_embedding` are additions, off by default.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -10,8 +10,6 @@ Departures: AdamW without gradient accumulation, so `learning_rate` is the real 
 sees one data set at a time.
 """
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Pre-trained UniTS weights, from the authors' checkpoints or from a run of this package."""
 
-from __future__ import annotations
-
 import argparse
 import hashlib
 from pathlib import Path

@@ -9,8 +9,6 @@ half, the second decoder gains by failing on everything, and saturates. The hidd
 and thousands for a raw ECG. The code has no activation.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 from torch import Tensor, nn

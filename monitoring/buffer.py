@@ -1,7 +1,5 @@
 """A buffer of a channel's latest samples, indexed from the start of the recording."""
 
-from __future__ import annotations
-
 import numpy as np
 
 

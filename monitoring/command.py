@@ -1,7 +1,5 @@
 """The body of `detect.py`: load the detector, then score a file or standard input."""
 
-from __future__ import annotations
-
 import logging
 from argparse import Namespace
 from pathlib import Path

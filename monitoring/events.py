@@ -1,7 +1,5 @@
 """Merge consecutive anomalous windows, or windows with sensor trouble, into described events."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field

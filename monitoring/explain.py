@@ -4,8 +4,6 @@ The model receives the event's computed figures, the audience and the patient co
 receives no samples and no file name. Its reply is untrusted: its format and size are checked.
 """
 
-from __future__ import annotations
-
 import json
 import logging
 import os

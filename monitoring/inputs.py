@@ -1,7 +1,5 @@
 """Convert a user's arrays and channel names into a `Recording` that a detector can read."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """`detect.py RUN -`: CSV samples from standard input, events as JSON lines on standard output."""
 
-from __future__ import annotations
-
 import json
 import logging
 import os

@@ -1,7 +1,5 @@
 """Write a recording's CSV tables and report, in bounded memory however long it is."""
 
-from __future__ import annotations
-
 import csv
 import math
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """Detect sensor trouble in the raw samples of each window: gaps, flat lines and clipping."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numba

@@ -1,7 +1,5 @@
 """The HTML report of one recording: a timeline, the channels' shares of the error, the events."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from pathlib import Path

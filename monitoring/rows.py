@@ -1,7 +1,5 @@
 """The per-window results of scoring, and the physical measures that describe a window."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 

@@ -1,7 +1,5 @@
 """Incremental cutting and scoring of a recording, shared by files and live streams."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Iterator, Sequence

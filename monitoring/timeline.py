@@ -1,7 +1,5 @@
 """Downsample the scores of a recording of any length to a few thousand bins, for plotting."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

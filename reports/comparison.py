@@ -1,7 +1,5 @@
 """Several runs side by side: the leaderboard, the tests between them, and the ablation plots."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path

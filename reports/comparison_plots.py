@@ -1,7 +1,5 @@
 """The plots of a comparison: intervals, ranks, and metrics against the settings that vary."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any

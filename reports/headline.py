@@ -1,7 +1,5 @@
 """A run's main metrics beside chance, and the warnings that go with them."""
 
-from __future__ import annotations
-
 from ..evaluation.metrics import FIGURES
 from ..experiments.run import Run
 from .page import Table, number, with_interval

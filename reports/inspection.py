@@ -1,7 +1,5 @@
 """`physioad inspect`: show how a file or a study is read, before any training."""
 
-from __future__ import annotations
-
 import argparse
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence

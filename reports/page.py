@@ -1,7 +1,5 @@
 """A self-contained HTML page made of sections. Every piece of text is escaped."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Significance tests between leaderboard entries, paired only if their test windows are equal."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple

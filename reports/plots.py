@@ -1,7 +1,5 @@
 """The colours, sizes and matplotlib style that all plots share."""
 
-from __future__ import annotations
-
 import io
 import warnings
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """A run's report.html and its terminal summary."""
 
-from __future__ import annotations
-
 import importlib
 import pkgutil
 from pathlib import Path

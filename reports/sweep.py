@@ -1,7 +1,5 @@
 """Which settings vary among some runs, and which of their combinations have no run."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

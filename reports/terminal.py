@@ -1,7 +1,5 @@
 """The report's tables in the terminal."""
 
-from __future__ import annotations
-
 import rich.box
 import rich.table
 from rich.text import Text

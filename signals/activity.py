@@ -5,8 +5,6 @@ Each function takes samples of shape (..., time) and returns named arrays of sha
 Sizes are logarithms, so that a difference from a baseline is a ratio and a gain cancels.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import ndimage, signal, special
 

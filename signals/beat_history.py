@@ -8,8 +8,6 @@ With a PPG, the shape distance is the geometric mean of both channels' figures, 
 over an undisturbed pulse counts for less. Memory is a fixed number of beats.
 """
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from statistics import median

@@ -1,7 +1,5 @@
 """Heartbeats as segments of one length at 125 Hz, from a signal at any rate."""
 
-from __future__ import annotations
-
 import numba
 import numpy as np
 

@@ -4,8 +4,6 @@ Use it for any new measure. Two papers need their own: `cascade_qrs` is fast eno
 of a stream, and `pain_ecg_waves` cleans the ECG as the pain thesis does and adds P and T waves.
 """
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress

@@ -4,8 +4,6 @@ Amplitudes are relative to the beat's own size, so gains and units do not matter
 each logarithm stands for the precision of the measurement. What cannot be measured is left out.
 """
 
-from __future__ import annotations
-
 from fractions import Fraction
 
 import numpy as np

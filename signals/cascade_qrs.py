@@ -7,8 +7,6 @@ band starts lower, for wide complexes; a weak complex soon after a strong one is
 energy of earlier beats sets a floor, so that the noise of a pause yields no beats.
 """
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 

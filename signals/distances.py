@@ -5,8 +5,6 @@ programmes put the pairs on the innermost axis: one cell's recurrence cannot be 
 the same cell of many pairs can.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 

@@ -1,7 +1,5 @@
 """Entropies of a window. Each is unchanged by the signal's offset and unit."""
 
-from __future__ import annotations
-
 import numba
 import numpy as np
 

@@ -1,7 +1,5 @@
 """Gap bridging, zero-phase filtering and resampling. Time is the last axis."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Heart rate and its variability from beat times."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -5,8 +5,6 @@ centred form of STOMP's update), so a join is one pass over the distance matrix.
 follow STUMPY: they are at 0 from each other and at sqrt(length) from all the rest.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numba

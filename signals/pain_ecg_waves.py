@@ -1,7 +1,5 @@
 """The R, P and T peaks in short ECG windows, for the features of the two pain papers."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

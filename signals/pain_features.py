@@ -4,8 +4,6 @@ Each function maps (windows, time) to named columns. Times are in seconds, so th
 the same at any rate. docs/papers/pain.md gives the definitions that the thesis leaves open.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from . import statistics

@@ -4,8 +4,6 @@ Unless stated otherwise, inputs are (vectors, features) and (prototypes, feature
 is (vectors, prototypes).
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import rel_entr

@@ -6,8 +6,6 @@ derivatives. Counts are given per second and positions as shares of the window, 
 whole tonic stimulus can be compared. A feature that a window does not have is 0.
 """
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

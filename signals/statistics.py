@@ -1,7 +1,5 @@
 """Small statistics that feature sets share. Too few values give NaN, without a warning."""
 
-from __future__ import annotations
-
 import numpy as np
 
 

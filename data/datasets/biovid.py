@@ -1,7 +1,5 @@
 """BioVid Heat Pain, Part A (Walter et al. 2013): 87 subjects, one file for each 5.5 s trial."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """CEBS (García-González et al.): presumed healthy volunteers, so all of it counts as normal."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from pathlib import Path

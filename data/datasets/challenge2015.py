@@ -4,8 +4,6 @@ The monitor's alarm sounds at 300 s, and its cause lies in the 10 s before. Thos
 for a true alarm and 0 for a false one. The rest is unlabelled, and serves to learn the person.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Chapman-Shaoxing 12-lead ECGs (Zheng et al., PhysioNet): one 10 s record for each patient."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from pathlib import Path

@@ -3,8 +3,6 @@
 A window that overlaps a seizure is anomalous. chb21 is chb01 again, so they are one subject.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import replace

@@ -3,8 +3,6 @@
 By TSAD-C's rule, deep sleep is normal, wake and REM are anomalous, and the rest is left out.
 """
 
-from __future__ import annotations
-
 import json
 from collections.abc import Sequence
 from functools import partial

@@ -4,8 +4,6 @@ Each clip is one recording, anomalous when its viewer rated its valence at most 
 unrated neutral films between the clips are left out.
 """
 
-from __future__ import annotations
-
 import json
 from functools import lru_cache, partial
 from pathlib import Path

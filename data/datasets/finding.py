@@ -1,7 +1,5 @@
 """Finding a data set's files, however its archive was unpacked."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Collection, Iterable, Sequence
 from fnmatch import fnmatchcase

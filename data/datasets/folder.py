@@ -1,7 +1,5 @@
 """A user's own study: the files that manifest.csv lists, or else every recording in a folder."""
 
-from __future__ import annotations
-
 import logging
 import os
 import re

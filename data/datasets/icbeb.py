@@ -4,8 +4,6 @@ TSAD-C's rule labels a record (see `snomed`). Each record is one patient. The of
 never published, so there is no official split.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial

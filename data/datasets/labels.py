@@ -1,7 +1,5 @@
 """Labels from study phases, sleep stages and ratings."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise

@@ -4,8 +4,6 @@ Each rated trial is one recording, anomalous when its valence is at most `max_va
 clip is kept, without the 30 s on either side. The subject is the person, not the session folder.
 """
 
-from __future__ import annotations
-
 import logging
 from dataclasses import replace
 from functools import partial

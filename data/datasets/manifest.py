@@ -1,7 +1,5 @@
 """Parse manifest.csv, which gives each file's subject and its normal and anomalous intervals."""
 
-from __future__ import annotations
-
 import logging
 import math
 import re

@@ -3,8 +3,6 @@
 A record can last for weeks, so the format reads only the segments that a block needs.
 """
 
-from __future__ import annotations
-
 import re
 from functools import partial
 from pathlib import Path

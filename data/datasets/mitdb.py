@@ -1,7 +1,5 @@
 """The MIT-BIH Arrhythmia Database (Moody and Mark): ectopic beats against all others."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from pathlib import Path

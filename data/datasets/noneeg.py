@@ -4,8 +4,6 @@ Cognitive and emotional stress are anomalous. The treadmill phase is left out. T
 PPG: heart rate comes from a pulse oximeter, once a second.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import partial

@@ -4,8 +4,6 @@ Trials are cut as the authors cut them. A stimulus counts if its temperature hol
 baseline runs from 15 s to 5 s before an onset, at rest throughout, and the first eight are kept.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial

@@ -4,8 +4,6 @@ Not even NumPy is called with a file's arguments: its constructors can be made t
 memory. Stand-ins collect each array's shape, type and bytes, which are checked and then used.
 """
 
-from __future__ import annotations
-
 import pickle
 import re
 from pathlib import Path

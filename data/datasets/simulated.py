@@ -4,8 +4,6 @@ Wave shapes come from NeuroKit2's simulators. Subjects differ in level, gain, he
 responsiveness; some do not respond at all, and responses also occur without pain.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cache, partial
 

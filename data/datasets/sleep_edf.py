@@ -4,8 +4,6 @@ Stages 3 and 4 together are N3. A cassette recording runs through the day, so wa
 within half an hour of sleep.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial

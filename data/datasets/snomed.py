@@ -1,7 +1,5 @@
 """Labels of 12-lead ECGs from their SNOMED CT diagnoses, by the rule of TSAD-C."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 

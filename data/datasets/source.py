@@ -1,7 +1,5 @@
 """`Source`, the interface of every data set: one for each recording, listed before it is read."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path

@@ -1,7 +1,5 @@
 """What the readers of pain studies share: levels of pain, and the names of the signals."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 

@@ -4,8 +4,6 @@ A window that overlaps a seizure is anomalous, and its kind is the seizure's typ
 annotation covers is background.
 """
 
-from __future__ import annotations
-
 import logging
 import math
 import re

@@ -4,8 +4,6 @@ Stress is anomalous; baseline, amusement and meditation are normal. Transitions 
 codes 5 to 7 are left out.
 """
 
-from __future__ import annotations
-
 from functools import partial
 from pathlib import Path
 

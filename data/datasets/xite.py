@@ -5,8 +5,6 @@ heat, and 1 s after under current. A phasic trial lasts 4 s, and a tonic one end
 stimulus. A baseline is cut in the same way from the pause after a stimulus of the lowest level.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial

@@ -9,8 +9,6 @@ A feature set is a module, in this package or importable by its name, with two f
 its own window alone. A feature that a window does not have, such as RMSSD without beats, is NaN.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple, Protocol
 
 import numpy as np

@@ -5,8 +5,6 @@ level in every lead. Its direction is `up` or `down` where it follows arousal by
 `excess` where it measures a disorder, of which less than usual means nothing.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 

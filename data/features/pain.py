@@ -1,7 +1,5 @@
 """`model.features=pain`: Table 4.1 of the pain thesis, for every EDA, ECG and EMG channel."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...errors import ConfigError

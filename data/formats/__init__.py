@@ -1,7 +1,5 @@
 """Read recordings from files. `read_recording` detects the format from content and name."""
 
-from __future__ import annotations
-
 import gzip
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace

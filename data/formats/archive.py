@@ -1,7 +1,5 @@
 """Zip archives, whose members are checked against the limits and never written to disk."""
 
-from __future__ import annotations
-
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Turn named arrays into channels, for NumPy, MATLAB and HDF5 files."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Read raw bytes and decode packed integers."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

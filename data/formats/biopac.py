@@ -1,7 +1,5 @@
 """BIOPAC AcqKnowledge files, through bioread."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Split lines into cells and parse their numbers, with a file's separator and decimal mark."""
 
-from __future__ import annotations
-
 import csv
 import math
 import re

@@ -6,8 +6,6 @@ ahead is a gap; and rows that repeat time already covered are dropped. Every dec
 bounded way ahead, so a stream and a file agree.
 """
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Which columns of a table hold the time, which hold signals, and which hold neither."""
 
-from __future__ import annotations
-
 import logging
 import re
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Empatica E4 exports: a folder or zip with a file for each sensor, aligned on their starts."""
 
-from __future__ import annotations
-
 import datetime
 import re
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """EDF, EDF+ and BDF, read a stretch at a time. The pauses of an EDF+D file become gaps."""
 
-from __future__ import annotations
-
 import logging
 import math
 import mmap

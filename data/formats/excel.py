@@ -1,7 +1,5 @@
 """Excel workbooks. A sheet is read as text would be; formulas give their saved values."""
 
-from __future__ import annotations
-
 import datetime
 import logging
 import warnings

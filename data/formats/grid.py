@@ -1,7 +1,5 @@
 """Put a table's rows on an even time grid, and store them with bounded memory."""
 
-from __future__ import annotations
-
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """HDF5 files, read a stretch at a time, and never through links to other files."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Iterator

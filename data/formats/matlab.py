@@ -1,7 +1,5 @@
 """MATLAB files of any version, as plain dicts, lists, text and arrays."""
 
-from __future__ import annotations
-
 import math
 import struct
 import warnings

@@ -1,7 +1,5 @@
 """NumPy's .npy and .npz files. Arrays of objects are pickles, and are never loaded."""
 
-from __future__ import annotations
-
 import logging
 import math
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The header of OpenSignals text files, from BITalino and biosignalsplux devices."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Parquet tables, read in batches."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Infer a text file's dialect, columns, rate and first row of samples from its first lines."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Parse lines of samples: with NumPy where they are regular, and cell by cell where not."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Parse dates and clock times into seconds."""
 
-from __future__ import annotations
-
 import datetime
 import math
 import re

@@ -1,7 +1,5 @@
 """Parse delimited text as it arrives. Streams and files go through the same parser."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Read small text tables, such as a manifest or a data set's index, in any CSV dialect."""
 
-from __future__ import annotations
-
 import csv
 import logging
 import math

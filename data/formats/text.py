@@ -1,7 +1,5 @@
 """Decode bytes into lines, whatever their encoding and line ends."""
 
-from __future__ import annotations
-
 import codecs
 import re
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """WFDB records: one segment or many, at one rate or several, read a stretch at a time."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """WFDB headers, parsed strictly: a field that fits no rule is an error, never a default."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Read any range of samples from a WFDB signal file, in every storage format."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 

@@ -4,8 +4,6 @@ A view sees one block at a time, with a bounded margin on each side, and keeps w
 needs in `state`. The blocks of a file and of a live stream are the same, and so are the windows.
 """
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

@@ -4,8 +4,6 @@ A window lasts from one R-peak to the next and belongs to the beat that opens it
 every `LONGEST_S`, so that it is scored too. docs/papers/cascade.md gives the rules in full.
 """
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from collections.abc import Sequence

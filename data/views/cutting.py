@@ -1,7 +1,5 @@
 """Cut a recording into windows by applying a view to one block after another."""
 
-from __future__ import annotations
-
 import math
 import zlib
 from collections.abc import Iterator, Sequence

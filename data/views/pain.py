@@ -4,8 +4,6 @@ EDA is smoothed. ECG is band-passed and loses its fifth-degree trend. EMG is ban
 the autoencoders, rectified and smoothed. Then each window is resampled and loses its start.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial

@@ -1,7 +1,5 @@
 """The `raw` view: fixed-length windows of the samples, at one rate."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self

@@ -5,8 +5,6 @@ stimulus with fewer segments, such as a phasic one, repeats its last. The contex
 of segments, then the features of the whole stimulus. Longer time is cut into 60 s windows.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial

@@ -1,7 +1,5 @@
 """What the views of the pain papers share: each trial is filtered by itself, at its own rate."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The `vitals` view: slow measures over a sliding minute, a few steps to a window."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The Threshold contract. A threshold sees training or validation scores, never test scores."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection

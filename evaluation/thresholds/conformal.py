@@ -6,8 +6,6 @@ one subject are alike, so a new subject exceeds it more often than that. The rat
 lowered until the calibration subjects keep it too, when each is judged against the others.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The best point of the ROC or the precision-recall curve (Eqs. 2.4 and 2.5 of the pain thesis)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

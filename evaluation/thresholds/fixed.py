@@ -1,7 +1,5 @@
 """A threshold that is given, such as 0.5 for a classifier's probability."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import ClassVar
 

@@ -1,7 +1,5 @@
 """Tukey's fence: the upper quartile plus a multiple of the interquartile range."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -5,8 +5,6 @@ last one upwards is rated by  deviation of all / (deviation below the cut × cou
 The count weighs heavily, so this is a strict threshold.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Thresholds that are chosen with the validation labels."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,7 +1,5 @@
 """Thresholds that need no labels: percentiles of the scores."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

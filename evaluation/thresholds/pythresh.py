@@ -1,7 +1,5 @@
 """PyThresh's parameter-free thresholds (Kulik), brought back to the axis of the scores."""
 
-from __future__ import annotations
-
 import importlib
 import warnings
 from dataclasses import dataclass

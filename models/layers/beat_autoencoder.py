@@ -1,7 +1,5 @@
 """The convolutional autoencoder for one heartbeat, from the appendix of the cascade's source."""
 
-from __future__ import annotations
-
 from torch import Tensor, nn
 
 # (filters, kernel, dilation) of each layer

@@ -1,7 +1,5 @@
 """Graphs between channels, learned for each interval of a window (TSAD-C, equations 8 to 10)."""
 
-from __future__ import annotations
-
 import math
 
 import torch

@@ -1,7 +1,5 @@
 """TSAD-C's decontaminator: conditional diffusion that fills masked samples (equations 1 to 7)."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """scikit-learn's trees as plain arrays, so that a checkpoint holds no pickled estimator."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Windows as short sequences, for networks whose cost grows with the number of steps."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

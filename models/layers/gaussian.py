@@ -1,7 +1,5 @@
 """Diagonal Gaussians, for variational autoencoders."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

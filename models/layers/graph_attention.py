@@ -1,7 +1,5 @@
 """Graph attention weights (Veličković et al. 2018) on small dense graphs."""
 
-from __future__ import annotations
-
 import math
 
 from torch import Tensor, nn

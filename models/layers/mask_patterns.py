@@ -1,7 +1,5 @@
 """Further masks made from the one that the DataModule serves. True means observed."""
 
-from __future__ import annotations
-
 import torch
 from torch import Tensor
 

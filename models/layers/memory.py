@@ -1,7 +1,5 @@
 """Fitted state whose size is known only after fitting."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Channel scaling, fitted on the training windows and saved with the detector."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import torch

@@ -1,7 +1,5 @@
 """Stacks of linear layers."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 

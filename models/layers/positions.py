@@ -1,7 +1,5 @@
 """Sinusoidal position encodings for transformers."""
 
-from __future__ import annotations
-
 import torch
 from torch import Tensor
 

@@ -1,7 +1,5 @@
 """Random forests, and feature selection by a forest's importances on the training windows."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

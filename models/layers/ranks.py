@@ -1,7 +1,5 @@
 """Rank normalisation, which puts the scores of different detectors on one scale."""
 
-from __future__ import annotations
-
 import numpy as np
 import torch
 from scipy import special

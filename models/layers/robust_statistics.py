@@ -1,7 +1,5 @@
 """Centres, scales and covariances that a minority of anomalous training windows cannot move far."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

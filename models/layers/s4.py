@@ -8,8 +8,6 @@ Departure: the kernel comes from repeated squaring of the discretised A, not fro
 It is the same kernel, at any length, and needs no (features, state, length) array.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import Any, Self

@@ -1,7 +1,5 @@
 """LSTM stacks, and one call for an LSTM or S4, so that baselines differ in nothing else."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import torch

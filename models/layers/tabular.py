@@ -1,7 +1,5 @@
 """Windows as the rows of a table, for detectors that are made of trees."""
 
-from __future__ import annotations
-
 import torch
 from torch import Tensor
 

@@ -1,7 +1,5 @@
 """Consecutive samples grouped into tokens, which shortens the sequence that a network reads."""
 
-from __future__ import annotations
-
 from einops import rearrange
 from torch import Tensor
 from torch.nn import functional

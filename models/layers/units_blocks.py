@@ -3,8 +3,6 @@
 Tokens have the shape (batch, channels, tokens, width). The prompts come first.
 """
 
-from __future__ import annotations
-
 from collections import OrderedDict
 
 import torch

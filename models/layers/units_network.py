@@ -1,7 +1,5 @@
 """The UniTS network (Gao et al. 2024). Attribute names are the published checkpoints' keys."""
 
-from __future__ import annotations
-
 import torch
 from torch import Tensor, nn
 from torch.nn import functional

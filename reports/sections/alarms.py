@@ -1,7 +1,5 @@
 """Events in continuous recordings, and a promised false-alarm rate against the achieved one."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

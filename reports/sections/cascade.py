@@ -1,7 +1,5 @@
 """The share of beats that the cascade's first stage passes on, and of anomalies that it misses."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from ...data.windows import COLUMN

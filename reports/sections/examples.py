@@ -1,7 +1,5 @@
 """Plots of the highest-scoring windows, with the detector's explanation of each score."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A run's provenance: its data, training losses, skipped recordings, failed folds and config."""
 
-from __future__ import annotations
-
 from ...experiments.config import flatten
 from ...experiments.run import Run
 from ..page import ABSENT, Picture, Section, Table

@@ -1,7 +1,5 @@
 """The headline tables, the ROC and precision-recall curves, and the scores by class."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

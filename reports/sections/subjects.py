@@ -1,7 +1,5 @@
 """Metrics for each subject, each kind of window and each fold."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from ...evaluation.metrics import FIGURES

@@ -1,7 +1,5 @@
 """Phasic-to-tonic transfer: the paper's tables, and how often each segment was picked."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

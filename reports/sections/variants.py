@@ -1,7 +1,5 @@
 """Score variants, the other scores that a detector gave in the same pass, as a table and curves."""
 
-from __future__ import annotations
-
 import math
 import re
 from itertools import zip_longest
