@@ -65,7 +65,8 @@ def make_detector(model: str | type[Detector], data: WindowDataModule, **setting
         overrides = [item for item in overrides if not re.match(r"[+~]*model(=|\.|@model)", item)]
     config = compose_config(overrides, model, settings)
     kind = find_target(config["model"], "model")
-    if getattr(kind, "fitting_callback", None) is Detector.fitting_callback:  # it has no optimiser
+    has_no_optimiser = getattr(kind, "fitting_callback", None) is Detector.fitting_callback
+    if has_no_optimiser and "members" not in config["model"]:
         for name in {*TrainableDetector.training_settings} - {*signature(kind).parameters}:
             if config["model"].pop(name, None) is not None:
                 log.warning("%s has no effect on %s, which has no optimiser.", name, kind.__name__)

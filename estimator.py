@@ -26,7 +26,7 @@ from .models.base import Detector
 from .models.checkpoint import save_checkpoint
 from .models.scoring import score_windows
 
-_PARAMETERS = ("model", "rate_hz", "channels", "seconds", "overrides", "seed")
+_OWN_PARAMETERS = ("model", "rate_hz", "channels", "seconds", "overrides", "seed")
 
 
 class Estimator(BaseEstimator):
@@ -63,16 +63,16 @@ class Estimator(BaseEstimator):
         **settings: Any,
     ) -> None:
         self.model, self.rate_hz, self.channels = model, rate_hz, channels
-        self.seconds, self.overrides, self.seed, self._settings = seconds, overrides, seed, settings
+        self.seconds, self.overrides, self.seed = seconds, overrides, seed
+        self.set_params(**settings)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the constructor's arguments, the detector's settings included."""
-        return {name: getattr(self, name) for name in _PARAMETERS} | self._settings
+        return {name: value for name, value in vars(self).items() if name == name.strip("_")}
 
     def set_params(self, **params: Any) -> Self:
         """Change arguments of the constructor. `fit` refuses a setting that the detector lacks."""
-        for name, value in params.items():
-            (self.__dict__ if name in _PARAMETERS else self._settings)[name] = value
+        self.__dict__.update(params)
         return self
 
     def __sklearn_tags__(self) -> Any:
@@ -91,11 +91,13 @@ class Estimator(BaseEstimator):
         """
         if not (isinstance(self.rate_hz, int | float | np.number) and 0 < self.rate_hz < np.inf):
             raise ConfigError("Give the sampling rate of X as Estimator(..., rate_hz=...).")
-        if any(re.match(r"\W*(view|experiment|method|protocol=)", item) for item in self.overrides):
+        words = [self.overrides] if isinstance(self.overrides, str) else self.overrides
+        if any(re.match(r"\W*(view|experiment|method|protocol=)", item) for item in words):
             raise ConfigError("X is cut already, so overrides cannot choose a view or a protocol.")
         rate_hz, defaults = float(self.rate_hz), ["protocol=full", "data.contamination=natural"]
-        overrides = [*defaults, f"seed={self.seed}", f"protocol.seed={self.seed}", *self.overrides]
-        config = compose_config(overrides, self.model, self._settings)
+        overrides = [*defaults, f"seed={self.seed}", f"protocol.seed={self.seed}", *words]
+        settings = {k: item for k, item in self.get_params().items() if k not in _OWN_PARAMETERS}
+        config = compose_config(overrides, self.model, settings)
         signals, titles = as_windows(X, self.channels, round(self.seconds * rate_hz))
         channels = tuple(make_channel(title, np.empty(0), rate_hz) for title in titles)
         view = RawView(seconds=signals.shape[2] / rate_hz).bind(Recording("X", channels))

@@ -72,17 +72,15 @@ def _source_file(module: str) -> Path | None:
 
 
 def _is_library(package: str) -> bool:
-    path = _source_file(package)
-    if path is None:  # built in or compiled, or else a folder with no __init__.py
-        return package in sys.stdlib_module_names or not any(
-            _is_own(Path(folder)) for folder in getattr(sys.modules.get(package), "__path__", ())
-        )
-    return not _is_own(path)
-
-
-def _is_own(path: Path) -> bool:
-    installed = {"site-packages", "dist-packages"} & set(path.parts)
-    return not installed and not path.is_relative_to(_STANDARD_LIBRARY)
+    """Whether a top-level name is installed or part of Python, and so not the user's to edit."""
+    spec = None
+    with suppress(ImportError, ValueError):
+        spec = find_spec(package)
+    if spec is None or spec.origin in ("built-in", "frozen"):
+        return True
+    path = Path(spec.origin or next(iter(spec.submodule_search_locations or ())))
+    is_installed = bool({"site-packages", "dist-packages"} & set(path.parts))
+    return is_installed or path.is_relative_to(_STANDARD_LIBRARY)
 
 
 @cache

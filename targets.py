@@ -44,6 +44,12 @@ def named_code(settings: Any) -> Iterator[str]:
             yield from named_code(item)
 
 
+def importable_names(settings: Any) -> list[str]:
+    """Return `named_code`, with each of the package's feature sets under its module's name."""
+    own = {name: f"physioad.data.features.{name}" for name in builtin_feature_sets()}
+    return [own.get(name, name) for name in named_code(settings)]
+
+
 def check_targets(settings: Any, group: str, allow: Collection[str], origin: str | Path) -> None:
     """Refuse settings read from `origin` if they name code that is neither ours nor allowed."""
     for name in named_code(settings):

@@ -18,8 +18,8 @@ def as_windows(X: Any, channels: Sequence[str] | None, length: int) -> tuple[np.
     `length` is the number of samples in each window that a DataFrame of a recording is cut into.
     """
     names = [channels] if isinstance(channels, str) else list(() if channels is None else channels)
-    # For one channel, a table that has no column of its name has a row for each window.
-    if isinstance(X, pd.DataFrame) and (len(names) != 1 or X.shape[1] == 1 or names[0] in X):
+    # A table whose columns are numbered is an array. Named columns are channels.
+    if isinstance(X, pd.DataFrame) and not all(str(column).isdigit() for column in X):
         X, names = _frame_windows(X, names, length)
     try:
         signals = np.asarray(X, np.float64)
@@ -51,12 +51,14 @@ def _frame_windows(X: pd.DataFrame, names: list[str], length: int) -> tuple[Any,
     if not names and (clocks := [n for n in X if X[n].is_monotonic_increasing and X[n].is_unique]):
         raise ArrayError(f"X's column {clocks[0]!r} rises like a clock. Give channels=[...].")
     if missing := [name for name in names if name not in X]:
-        raise ArrayError(f"X has no column {missing[0]!r}. Give a column for each of {names}.")
+        raise ArrayError(
+            f"X has no column {missing[0]!r}. Give a column for each of {names}, or X.to_numpy() "
+            "if each row is a window."
+        )
     X = X[names := names or list(X)]
-    if X.index.nlevels > 1:
-        return [
-            part.to_numpy(na_value=np.nan).T for _, part in X.groupby(level=0, sort=False)
-        ], names
+    if (levels := X.index.nlevels) > 1:
+        groups = X.groupby([X.index.get_level_values(n) for n in range(levels - 1)], sort=False)
+        return [part.sort_index().to_numpy(na_value=np.nan).T for _, part in groups], names
     if not 0 < length <= len(X):
         raise ArrayError(f"X has {len(X)} rows, and a window needs {length}. Check `seconds`.")
     samples = X.to_numpy(na_value=np.nan)[: len(X) // length * length]

@@ -1,5 +1,6 @@
 """The on-disk cache: windows and features are computed once, in parallel, and read piecemeal."""
 
+import inspect
 import json
 import math
 import shutil
@@ -17,10 +18,10 @@ from filelock import FileLock
 from joblib import Parallel, cpu_count, delayed
 
 from ..console import progress
-from ..errors import DataError
+from ..errors import ConfigError, DataError
 from ..files import atomic, cache_folder, digest, write_json, write_parquet, writing
 from ..fingerprints import code_fingerprint
-from ..targets import target_name
+from ..targets import importable_names, target_name
 from .datasets.source import Source
 from .features import compute_features, feature_set
 from .layout import Layout
@@ -49,7 +50,8 @@ def cached_windows(
 ) -> WindowedData:
     """Cut all recordings, or open the result of having done so with the same files and settings."""
     absolute = replace(view, baseline_s=0.0, baseline_scale=False)  # applied when reading
-    key = digest([_code(), absolute.settings(), _describe([type(view), *sources])])
+    view_code = code_fingerprint([target_name(type(view))], CUTTING_CODE)
+    key = digest([_code(), absolute.settings(), view_code, _describe(list(sources))])
     entry = cache_folder(folder) / "windows" / key
     with writing(entry):
         entry.parent.mkdir(parents=True, exist_ok=True)
@@ -134,7 +136,7 @@ def _fill(entry: Path, sources: Sequence[Source], view: View, strict: bool) -> N
 
 
 def _cached_features(entry: Path, windows: Windows, name: str) -> StoredArray:
-    key = digest([name, code_fingerprint(name.split("+"), CUTTING_CODE)])
+    key = digest([name, code_fingerprint(importable_names({"features": name}), CUTTING_CODE)])
     layout = windows.layout
     shape = (len(windows), len(feature_set(name).names(layout)))
     stored = StoredArray(entry / f"features-{key}.bin", shape)
@@ -184,6 +186,11 @@ def _describe(value: Any) -> Any:
     if isinstance(value, partial):
         return _describe([value.func, value.args, value.keywords])
     if callable(value):
+        if "<" in getattr(value, "__qualname__", "<") or inspect.ismethod(value):
+            raise ConfigError(
+                f"The cache cannot tell what {value!r} depends on. Define the reader at the "
+                "top of a module, and give a Source functools.partial(reader, ...)."
+            )
         return [target_name(value), code_fingerprint([target_name(value)], CUTTING_CODE)]
     if is_dataclass(value) and not isinstance(value, type):
         return _describe(asdict(value))

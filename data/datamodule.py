@@ -194,10 +194,14 @@ class WindowDataModule(LightningDataModule):
 
     def _sharded_loader(self, rows: np.ndarray, seed: int | None) -> DataLoader[Batch]:
         ranks = (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
+        reader = BatchReader(self.windows, options := self._options())
+        order = BatchOrder(rows, options.batch_size, seed, *ranks)
+        if getattr(self.trainer, "overfit_batches", 0):  # Lightning then insists on its own sampler
+            return DataLoader(list(order), batch_size=None, collate_fn=reader.__getitem__)  # type: ignore[arg-type]
         return DataLoader(
-            BatchReader(self.windows, options := self._options()),
+            reader,
             batch_size=None,
-            sampler=BatchOrder(rows, options.batch_size, seed, *ranks),
+            sampler=order,
             num_workers=self.settings.num_workers,
             persistent_workers=self.settings.num_workers > 0,
             pin_memory=torch.cuda.is_available(),

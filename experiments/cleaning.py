@@ -19,7 +19,7 @@ from ..fingerprints import code_fingerprint
 from ..models.factory import build_detector
 from ..models.fitting import fit_part, part_arguments
 from ..models.scoring import score_windows
-from ..targets import named_code
+from ..targets import importable_names
 
 # A subject is judged alike in every fold that trains on them, so once is enough for a process.
 _subject_scores: dict[str, np.ndarray] = {}
@@ -40,7 +40,7 @@ def clean(options: Mapping[str, Any], data: WindowDataModule) -> None:
     if not options["per_subject"]:
         data.training = _lowest(data.training, _scores(judge, data, "judge"), share)
         return
-    code = code_fingerprint(named_code(judge), ignore=["physioad"])
+    code = code_fingerprint(importable_names(judge), ignore=["physioad"])
     shared = [
         str(judge),
         code,

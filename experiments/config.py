@@ -15,7 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 from .. import __version__
 from ..files import digest
 from ..fingerprints import code_fingerprint
-from ..targets import CONFIGS, builtin_feature_sets, named_code
+from ..targets import CONFIGS, importable_names
 
 Config = dict[str, Any]
 GROUPS = ("experiment", "method", "data", "view", "model", "protocol", "threshold")
@@ -100,10 +100,7 @@ def study_code(config: Mapping[str, Any]) -> dict[str, str]:
     The code that reads recordings is left out, since a run keeps a checksum of the windows.
     """
     groups = ("view", "model", "protocol", "threshold", "cleaning", "callbacks")
-    names = [
-        f"physioad.data.features.{name}" if name in builtin_feature_sets() else name
-        for name in named_code([config.get(group) for group in groups])
-    ]
+    names = importable_names([config.get(group) for group in groups])
     ignore = ["lightning", "physioad.data.formats", "physioad.data.datasets"]
     core = ["physioad.experiments.fold", "physioad.models.trainable"]
     return code_fingerprint([*names, *core], ignore) | {"physioad release": __version__}

@@ -16,6 +16,7 @@ from ..errors import ConfigError, DataError
 from ..files import digest
 from ..models.base import Detector
 from ..models.factory import build_detector
+from ..models.settings import storable
 from ..targets import build
 from .cleaning import clean
 from .config import Config, study_code
@@ -65,7 +66,8 @@ def describe(study: WindowedData, folds: list[str], deploys: bool) -> dict[str, 
 
 def configured_detector(config: Config, data: WindowDataModule) -> Detector:
     """Return a new detector of the config's `model`, for the windows and seed of `data`."""
-    detector = build_detector(config["model"], data.layout, data.seed)
+    settings = {key: item for key, item in config["model"].items() if key != "_target_"}
+    detector = build_detector(config["model"] | storable(settings), data.layout, data.seed)
     detector.deployment.facts["model"] = config["names"]["model"]
     return detector
 
@@ -81,7 +83,10 @@ class Plan:
     @cached_property
     def code(self) -> dict[str, str]:
         """The fingerprint of the code that computes a fold."""
-        return study_code(self.config)
+        detector = build_detector(self.config["model"], self.study.windows.layout)
+        # The constructor may name a feature set that the config does not.
+        model = detector.constructor_settings | {"features": detector.features}
+        return study_code(self.config | {"model": model})
 
     def data(self, fold: Fold) -> WindowDataModule:
         """Return the fold's DataModule, or raise DataError if no threshold can be fitted on it."""

@@ -15,6 +15,7 @@ from ..errors import ConfigError, DataError
 from ..files import atomic, digest
 from ..models.base import Detector
 from ..models.checkpoint import load_checkpoint
+from ..models.settings import training_settings_of
 from ..targets import check_targets, find_target
 from .config import Config, flatten, identity, make_config, merged, study_code
 from .distributed import Ranks, on_one_device
@@ -73,8 +74,7 @@ def changed_config(original: Config, changes: Sequence[str]) -> Config:
             node = node[parent]
             if key.startswith("model.") and "_target_" in node:  # the model, or a member of it
                 names = {".".join([*parents[depth:], leaf]), [*parents, leaf][depth]}
-                kinds = getattr(find_target(node, "model"), "__mro__", ())
-                if any(names & {*vars(kind).get("training_settings", ())} for kind in kinds):
+                if names & training_settings_of(find_target(node, "model")):
                     raise _needs_training(key)
         if key == "data.root":
             node[leaf] = str(Path(text).expanduser().resolve())
@@ -106,7 +106,8 @@ def _rescore(
         return load_checkpoint(path, allow, **merged(stored.constructor_settings, config["model"]))
 
     # Scores from edited code must not be mixed with the stored ones and their thresholds.
-    code = cache(partial(study_code, {group: config[group] for group in ("view", "model")}))
+    model = [config["model"], {"features": opened(done[0]).features}]
+    code = cache(partial(study_code, {"view": config["view"], "model": model}))
     study, facts = None, source.study
     if other_data or scores_anew:
         check_code(source, code())

@@ -62,7 +62,7 @@ def make_trainer(
 ) -> Trainer:
     """Return a Trainer on these ranks, with the user's callbacks and loggers before `ours`."""
     given = _instantiate(config["trainer"], "trainer")
-    callbacks = [*given.pop("callbacks", ()), *_objects(config["callbacks"], "callbacks")]
+    callbacks = [*given.pop("callbacks", ()), *_objects(config.get("callbacks") or {}, "callbacks")]
     loggers = _objects(config["logger"], "logger")
     if callbacks and folder and not loggers:  # LearningRateMonitor needs one
         loggers = [CSVLogger(folder, name="", version="")]

@@ -55,7 +55,7 @@ class AdversarialDetector(TrainableDetector):
             self.optimiser(nn.ModuleList(player.modules).parameters(), betas=self.betas)
             for player in self.players()
         ]
-        return optimisers, self.schedules(optimisers)
+        return optimisers, self.epoch_schedulers(optimisers)
 
     def training_step(self, batch: Batch, batch_index: int) -> None:
         optimisers: Any = self.optimizers()

@@ -4,9 +4,7 @@ from typing import Any
 
 import torch
 
-from ..data.batch import Batch
-from ..data.layout import Layout
-from .base import Detector, Scores
+from .base import Batch, Detector, Layout, Scores
 
 
 class ArgMax(Detector):

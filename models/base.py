@@ -1,6 +1,7 @@
 """`Detector`: the contract of `contract.py`, connected to Lightning's Trainer and checkpoints."""
 
 import json
+import logging
 import sys
 from collections.abc import Collection
 from dataclasses import asdict
@@ -12,15 +13,19 @@ import torch
 from lightning.pytorch import LightningModule, Trainer
 
 from ..data.batch import Batch
+from ..data.layout import Layout
 from ..errors import ConfigError
+from ..files import plain
 from ..targets import named_code, target_name
 from . import checkpoint as checkpoints
 from .contract import Batches, DetectorContract, Scores, window_noise
 from .deployment import Deployment
 from .fitting import DetectorFitting, datamodule_of
 from .scoring import score_batch, score_columns, score_table
+from .settings import storable, training_settings_of
 
-__all__ = ["Batches", "Detector", "Scores", "window_noise"]
+__all__ = ["Batch", "Batches", "Detector", "Layout", "Scores", "window_noise"]
+log = logging.getLogger(__name__)
 
 
 class Detector(DetectorContract):
@@ -44,7 +49,8 @@ class Detector(DetectorContract):
     """
 
     fitting_callback: type[DetectorFitting] = DetectorFitting
-    is_trained = False  # whether the weights come from a fit or a checkpoint
+    _has_trained_weights = False  # whether the weights come from a fit or a checkpoint
+    _training_seeds: Any = ()  # the checksums of the training windows; not saved
 
     def _join(self, trainer: Trainer | None) -> None:
         # Not `configure_callbacks`, which Lightning calls only after it has set `max_epochs` to
@@ -66,19 +72,29 @@ class Detector(DetectorContract):
 
     def predict_step(self, batch: Batch, batch_index: int, dataloader_idx: int = 0) -> Scores:
         """Score a batch in physical units. An unscorable window gets NaN."""
-        checkpoints.require_fitted(self, "This detector's fitting has not ended")
-        if self.trainer.datamodule is not None or not isinstance(batch, Batch):
-            datamodule_of(self.trainer, self)
+        if batch_index == 0:
+            self._check_before_scoring(batch)
         return score_batch(self, batch)
+
+    def _check_before_scoring(self, batch: Batch) -> None:
+        checkpoints.require_fitted(self, "This detector's fitting has not ended")
+        is_complete = isinstance(batch, Batch) and not (self.features and batch.features is None)
+        if is_complete and self.trainer.datamodule is None:  # the user's own loader of batches
+            return
+        data = datamodule_of(self.trainer, self)
+        view = data.view.settings() if data.view else None
+        if changes := _differences(self.deployment.view, view, ["step_s", "max_missing_share"]):
+            raise ConfigError(f"The detector was fitted on another view ({changes}). Use that one.")
+        if count := np.isin(data.windows.column("seed")[data.test], self._training_seeds).sum():
+            log.warning("%d test windows were training windows. Is this another fold?", count)
 
     def test_step(self, batch: Batch, batch_index: int) -> Any:
         """Score a batch, and keep the scores for the figures of the epoch."""
         scores = self.predict_step(batch, batch_index)
+        if batch_index == 0:
+            self._test_columns: list[dict[str, np.ndarray]] = []
         self._test_columns.append(score_columns(scores))
         return scores
-
-    def on_test_epoch_start(self) -> None:
-        self._test_columns: list[dict[str, np.ndarray]] = []
 
     def on_test_epoch_end(self) -> None:
         """Log `test/auroc` and the other figures, pooled over the test windows."""
@@ -87,14 +103,27 @@ class Detector(DetectorContract):
         figures = data.evaluator.test_figures(self, data, scores)
         self.log_dict({f"test/{name}": float(value) for name, value in figures.items()})
 
+    @property
+    def hparams_initial(self) -> Any:
+        """What loggers record: the settings, without the layout that they could not write."""
+        return storable(self.constructor_settings)
+
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint |= checkpoints.checkpoint_content(self, checkpoint["state_dict"])
+        # WeightAveraging puts its own copy there, which lacks what was learnt after training.
+        state = checkpoint["state_dict"] if self.deployment.threshold is None else self.state_dict()
+        checkpoint |= checkpoints.checkpoint_content(self, state)
         checkpoint["hyper_parameters"] = checkpoint["model"]
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        self.is_trained = True
-        if self._trainer is None or self._trainer.state.fn != "fit":  # a fit brings its own
-            self.deployment = checkpoints.stored_deployment(checkpoint)
+        self._has_trained_weights = True
+        if self._trainer is None or self._trainer.state.fn == "fit":  # a fit sets its own threshold
+            return
+        harmless = training_settings_of(type(self)) - {"normalisation"} | {"_target_", "batch_size"}
+        if changes := _differences(checkpoint.get("model"), self.constructor_settings, harmless):
+            raise ConfigError(
+                f"The checkpoint has other settings ({changes}). Use load_from_checkpoint."
+            )
+        self.deployment = checkpoints.stored_deployment(checkpoint)
 
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]
@@ -131,13 +160,23 @@ class Detector(DetectorContract):
     # Under ddp_spawn and ddp_notebook, only the state_dict comes back from the processes.
     def _save_to_state_dict(self, state: dict[str, Any], prefix: str, *arguments: Any) -> None:
         super()._save_to_state_dict(state, prefix, *arguments)
-        text = json.dumps(asdict(self.deployment)).encode()
-        state[prefix + checkpoints.DEPLOYMENT_KEY] = torch.tensor(list(text), dtype=torch.uint8)
+        if self._trainer and getattr(self._trainer.strategy, "_start_method", "popen") != "popen":
+            text = json.dumps(asdict(self.deployment)).encode()
+            state[prefix + checkpoints.DEPLOYMENT_KEY] = torch.tensor(list(text), dtype=torch.uint8)
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *arguments: Any) -> None:
         if (text := state.pop(prefix + checkpoints.DEPLOYMENT_KEY, None)) is not None:
             self.deployment = Deployment(**json.loads(bytes(text.tolist())))
         super()._load_from_state_dict(state, prefix, *arguments)
+
+
+def _differences(stored: Any, given: Any, ignore: Collection[str]) -> str:
+    """Describe the settings that two dicts both have, with different values."""
+    stored, given = plain(stored or {}), plain(given or {})
+    keys = [
+        key for key in stored if key not in ignore and given.get(key, stored[key]) != stored[key]
+    ]
+    return ", ".join(f"{key}={stored[key]}, not {given[key]}" for key in keys)
 
 
 def _is_imported(name: str) -> bool:

@@ -15,11 +15,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..data.batch import Batch
-from ..data.layout import Layout
 from ..errors import ConfigError
 from ..signals.distances import Measure
-from .base import Batches, Detector, Scores
+from .base import Batch, Batches, Detector, Layout, Scores
 
 TIMED_BEATS = 2000
 

@@ -6,8 +6,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from ..data.batch import Batch
-from .base import Batches
+from .base import Batch, Batches
 
 
 @torch.no_grad()

@@ -31,7 +31,7 @@ class BestEpoch(EarlyStopping):
     """Early stopping that also keeps each epoch's losses, and the best epoch's weights.
 
     Args:
-        patience: Stop after this many epochs without a lower validation loss.
+        patience: Stop after this many validated epochs without a lower validation loss.
         keeps_weights: Whether to copy the best weights, for `GradientFitting` to restore.
     """
 
@@ -68,6 +68,8 @@ class BestEpoch(EarlyStopping):
                 "Try a lower model.learning_rate."
             )
         self.history.append({"epoch": trainer.current_epoch, **losses})
+        if (trainer.current_epoch + 1) % (trainer.check_val_every_n_epoch or 1):
+            return  # the validation loss is that of an earlier epoch
         if self.keeps_weights and losses.get(self.monitor, math.inf) < float(self.best_score):
             self.best_weights = cpu_state(pl_module)
         super().on_train_epoch_end(trainer, pl_module)
@@ -100,7 +102,7 @@ class ResumeCheckpoint(ModelCheckpoint):
         self.folder, self.code = folder, code
 
     def resume_path(self) -> Path | None:
-        """Return the file to continue from, if it is sound and the same code wrote it."""
+        """Return the file to continue from, if it is intact and the same code wrote it."""
         if not (path := self.folder / RESUME_FILE).exists():
             return None
         try:

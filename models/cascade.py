@@ -16,10 +16,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..data.batch import Batch
-from ..data.layout import Layout
 from ..errors import ConfigError
-from .base import Batches, Scores
+from .base import Batch, Batches, Layout, Scores
 from .beat_distance import context, require_beats, stage_one
 from .layers.beat_autoencoder import BeatAutoencoder
 from .layers.sizes import require_choice

@@ -2,8 +2,7 @@
 
 import torch
 
-from ..data.batch import Batch
-from .base import Detector, Scores, window_noise
+from .base import Batch, Detector, Scores, window_noise
 
 
 class RandomDetector(Detector):

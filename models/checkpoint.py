@@ -4,6 +4,7 @@ Lightning's own checkpoints get the same keys, so both kinds open in the same wa
 """
 
 import io
+import logging
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -16,14 +17,16 @@ from .. import __version__
 from ..data.layout import Layout
 from ..errors import DataError, PhysioadError
 from ..files import atomic
+from ..fingerprints import code_fingerprint, edited_modules
 from ..targets import check_targets
 from .contract import DetectorContract
 from .deployment import Deployment
 from .factory import build_detector
 from .settings import storable
 
+log = logging.getLogger(__name__)
 FORMAT_VERSION = 1
-DEPLOYMENT_KEY = "_deployment"  # in a live `state_dict`; a checkpoint has its fields as keys
+DEPLOYMENT_KEY = "_deployment"  # only in the `state_dict` that spawned processes send back
 
 
 def checkpoint_content(detector: DetectorContract, state: Mapping[str, Any]) -> dict[str, Any]:
@@ -112,10 +115,17 @@ def restore_detector(
         else:
             layout = stored_deployment(content).build_view(allow, path).layout()
         detector = build_detector(content["model"] | changes, layout, content["seed"])
-        detector.deployment, detector.is_trained = stored_deployment(content), True
+        detector.deployment, detector._has_trained_weights = stored_deployment(content), True
         if "loops" in content:  # a Trainer saved it, and so called `on_save_checkpoint`
             detector.on_load_checkpoint(content)
         detector.load_state_dict(content["state_dict"], strict)
+        stored = detector.deployment.own_code
+        if stored and (edited := edited_modules(stored, code_fingerprint(allow, ["physioad"]))):
+            log.warning(
+                "The code of %s has changed since %s was fitted, so its threshold may not suit "
+                "its scores. Fit it again if the change affects them.",
+                *(edited, path),
+            )
         return detector.eval()
     except PhysioadError:
         raise

@@ -131,6 +131,7 @@ class DetectorContract(LightningModule):
         self.normaliser = Normaliser(normalisation, layout.channel_count)
         self.memory = Memory()
         self.deployment = Deployment()
+        self._log_hyperparams = True
 
     def prepare(self, training: Batches) -> None:
         """Load weights or measure the data. Runs before training, and never to open a file."""

@@ -12,9 +12,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ..data.batch import Batch
-from ..data.layout import Layout
-from .base import Scores
+from .base import Batch, Layout, Scores
 from .layers.sizes import require_choice
 from .trainable import TrainableDetector, reconstruction_scores
 

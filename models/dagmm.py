@@ -17,9 +17,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from ..data.batch import Batch
-from ..data.layout import Layout
-from .base import Batches, Scores
+from .base import Batch, Batches, Layout, Scores
 from .calibration import collect, moments, standardised
 from .layers.perceptron import perceptron
 from .layers.sizes import require_counts

@@ -24,6 +24,7 @@ class Deployment:
         threshold: A score above it is flagged. None until fitting has ended.
         lower_threshold: A score below it is flagged too.
         facts: The names of the `model` and the `threshold`, and what `uses_labels`.
+        own_code: The fingerprint of the user's own modules when the threshold was fitted.
     """
 
     view: dict[str, Any] | None = None
@@ -33,6 +34,7 @@ class Deployment:
     threshold: float | None = None
     lower_threshold: float = -math.inf
     facts: dict[str, Any] = field(default_factory=dict)
+    own_code: dict[str, str] = field(default_factory=dict)
 
     @property
     def limits(self) -> tuple[float, float]:

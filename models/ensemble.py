@@ -12,11 +12,9 @@ from typing import Any
 import torch
 from torch import nn
 
-from ..data.batch import Batch
 from ..data.features import feature_set
-from ..data.layout import Layout
 from ..errors import ConfigError
-from .base import Batches, Detector, Scores
+from .base import Batch, Batches, Detector, Layout, Scores
 from .factory import build_detector
 from .layers.ranks import NormalRanks
 

@@ -24,6 +24,8 @@ from lightning.pytorch.strategies import DDPStrategy
 from ..data.datamodule import WindowDataModule
 from ..data.loaders import BatchOptions, ordered_loader
 from ..errors import ConfigError, DataError
+from ..fingerprints import code_fingerprint
+from ..targets import importable_names
 from .callbacks import AtomicCheckpointIO, BestEpoch, EpochProgress, ResumeCheckpoint
 from .checkpoint import checkpoint_content, cpu_state, read_checkpoint
 from .contract import Batches, DetectorContract
@@ -69,6 +71,11 @@ class DetectorFitting(Callback):
     def attach(self, trainer: Any, detector: Any) -> None:
         """Join a Trainer that is about to fit, in place of the callbacks of an earlier fit."""
         datamodule_of(trainer, detector)
+        if trainer.precision in ("16-true", "bf16-true"):
+            raise ConfigError(
+                "Detectors keep 32-bit weights. Use 16-mixed or bf16-mixed precision."
+            )
+        self.detector = detector
         theirs = [c for c in trainer.callbacks if not isinstance(c, DetectorFitting | BestEpoch)]
         # First, so that the user's callbacks meet a prepared detector, and in the end a fitted one.
         trainer.callbacks = sorted(
@@ -100,25 +107,26 @@ class DetectorFitting(Callback):
 
     def prepare(self, trainer: Trainer, detector: Any) -> None:
         """Do everything that comes before gradient training."""
-        data, settings = datamodule_of(trainer, detector), detector.constructor_settings
-        detector.save_hyperparameters(storable(settings))  # for the loggers
-        view, facts = data.view.settings() if data.view else None, detector.deployment.facts
-        masks = (data.settings.masking, data.settings.mask_share)
-        detector.deployment = Deployment(view, *masks, facts=facts)
+        data, settings = datamodule_of(trainer, detector), storable(detector.constructor_settings)
+        detector.hparams.update(settings)
+        view = data.view.settings() if data.view else None
+        names = importable_names([settings, view, {"features": detector.features}])
+        detector.deployment = Deployment(
+            *(view, data.settings.masking, data.settings.mask_share),
+            facts=detector.deployment.facts,
+            own_code=code_fingerprint(names, ignore=["physioad"]),
+        )
         for number, part in enumerate(detector.parts()):
             fit_part(trainer, part, data, f"part{number}")
         options = detector.batch_options(data.settings)
         rows = data.fitting_rows(options)[0]
+        detector._training_seeds = data.windows.column("seed")[rows]
         signals = ordered_loader(data.windows, rows, BatchOptions(options.batch_size))
         detector.normaliser.fit(batch.signal for batch in signals)
-        # `prepare` may load initial weights, which must not replace trained ones.
-        trained = copy.deepcopy(dict(detector.named_parameters())) if detector.is_trained else {}
         detector.to(trainer.strategy.root_device)
         reseed(detector.seed)
         with torch.no_grad():
             detector.prepare(_batches(detector, data, rows, options))
-            for name, value in trained.items():
-                detector.get_parameter(name).copy_(value)
 
     def configure_loop(self, trainer: Trainer, detector: Any) -> None:
         """Skip Lightning's loop, which has nothing to train."""
@@ -128,7 +136,6 @@ class DetectorFitting(Callback):
 
     def on_fit_end(self, trainer: Trainer, pl_module: Any) -> None:
         pl_module._parameters.pop("ddp_placeholder", None)
-        pl_module.is_trained = True
         finish(trainer, pl_module)
         self.save_checkpoints(trainer, pl_module)
 

@@ -15,9 +15,7 @@ import torch
 from einops import rearrange
 from torch import Tensor, nn
 
-from ..data.batch import Batch
-from ..data.layout import Layout
-from .base import Batches, Scores
+from .base import Batch, Batches, Layout, Scores
 from .calibration import collect, standardised
 from .layers.frames import Frames, require_past, stretches
 from .layers.graph_attention import GraphAttention

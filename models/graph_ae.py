@@ -12,9 +12,7 @@ from einops import rearrange
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ..data.batch import Batch
-from ..data.layout import Layout
-from .base import Scores
+from .base import Batch, Layout, Scores
 from .layers.channel_graph import neighbour_graph
 from .layers.sizes import require_counts
 from .trainable import TrainableDetector, reconstruction_scores

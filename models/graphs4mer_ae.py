@@ -10,9 +10,7 @@ from typing import Any
 
 from torch import Tensor
 
-from ..data.batch import Batch
-from ..data.layout import Layout
-from .base import Scores
+from .base import Batch, Layout, Scores
 from .layers.channel_graph import GRAPH_TRAINING_SETTINGS, Reconstructor, TimeThenGraph
 from .trainable import TrainableDetector, reconstruction_scores
 

@@ -14,10 +14,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..data.batch import Batch
-from ..data.layout import Layout
 from ..errors import ConfigError
-from .base import Batches, Detector, Scores
+from .base import Batch, Batches, Detector, Layout, Scores
 from .layers.forest import Forest
 from .layers.ranking import TopFeatures, forest_scores
 from .layers.tabular import table_of, windows_in_memory

@@ -15,9 +15,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ..data.batch import Batch
-from ..data.layout import Layout
-from .base import Batches, Scores
+from .base import Batch, Batches, Layout, Scores
 from .calibration import collect, moments
 from .layers.frames import Frames, require_past
 from .layers.sequence import stepwise_lstm

@@ -14,10 +14,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
-from ..data.batch import Batch
-from ..data.layout import Layout
 from .adversarial import AdversarialDetector, Player
-from .base import Batches, Scores, window_noise
+from .base import Batch, Batches, Layout, Scores, window_noise
 from .calibration import collect, moments, standardised
 from .layers.frames import Frames
 from .layers.sequence import stepwise_lstm

@@ -16,11 +16,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..data.batch import Batch
-from ..data.layout import Layout
 from ..errors import ConfigError, DataError
 from ..signals.matrix_profile import BACKENDS, join
-from .base import Batches, Detector, Scores
+from .base import Batch, Batches, Detector, Layout, Scores
 from .layers.sizes import require_choice
 
 # The thesis's 200, 400 and 500 samples at 512 Hz, and its best number of references.

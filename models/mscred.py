@@ -17,9 +17,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import selu
 
-from ..data.batch import Batch
-from ..data.layout import Layout
-from .base import Batches, Scores
+from .base import Batch, Batches, Layout, Scores
 from .calibration import collect
 from .layers.sizes import require_counts
 from .trainable import TrainableDetector

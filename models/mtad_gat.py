@@ -16,9 +16,7 @@ import torch
 from einops import rearrange
 from torch import Tensor, nn
 
-from ..data.batch import Batch
-from ..data.layout import Layout
-from .base import Scores
+from .base import Batch, Layout, Scores
 from .layers.frames import Frames, require_past, stretches
 from .layers.gaussian import Gaussian, GaussianHead
 from .layers.graph_attention import GraphAttention

@@ -14,9 +14,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad, softplus
 
-from ..data.batch import Batch
-from ..data.layout import Layout
-from .base import Scores, window_noise
+from .base import Batch, Layout, Scores, window_noise
 from .layers.frames import Frames
 from .layers.gaussian import Gaussian, GaussianHead
 from .layers.sizes import require_counts

@@ -9,9 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.batch import Batch
-from ..data.layout import Layout
-from .base import Batches, Detector, Scores
+from .base import Batch, Batches, Detector, Layout, Scores
 from .layers.ranking import TopFeatures, VotingTrees, forest_scores
 from .layers.tabular import table_of, windows_in_memory
 

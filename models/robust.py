@@ -20,12 +20,10 @@ import torch
 from scipy import special
 from torch import Tensor
 
-from ..data.batch import Batch
 from ..data.features import descriptors
 from ..data.features.descriptors import Finding
-from ..data.layout import Layout
 from ..errors import ConfigError
-from .base import Batches, Detector, Scores
+from .base import Batch, Batches, Detector, Layout, Scores
 from .layers.robust_statistics import centre_and_scale, concentrated_whitening
 from .layers.sizes import require_choice
 

@@ -16,11 +16,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..data.batch import Batch
-from ..data.layout import Layout
 from ..errors import ConfigError, DataError
 from ..signals import prototype_distances as distances
-from .base import Batches, Detector, Scores
+from .base import Batch, Batches, Detector, Layout, Scores
 from .layers.ranking import VotingTrees
 from .layers.sizes import require_choice
 

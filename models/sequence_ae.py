@@ -10,9 +10,7 @@ from typing import Any
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ..data.batch import Batch
-from ..data.layout import Layout
-from .base import Scores
+from .base import Batch, Layout, Scores
 from .layers.sequence import sequence_network
 from .layers.sizes import require_counts
 from .layers.tokens import from_tokens, to_tokens

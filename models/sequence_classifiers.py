@@ -15,9 +15,7 @@ from typing import Any
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ..data.batch import Batch
-from ..data.layout import Layout
-from .base import Scores
+from .base import Batch, Layout, Scores
 from .layers.channel_graph import (
     GRAPH_TRAINING_SETTINGS,
     GraphLayers,

@@ -59,6 +59,12 @@ def defaults_of(function: Callable[..., Any], but: Sequence[str] = ()) -> dict[s
     return defaults
 
 
+def training_settings_of(kind: Any) -> set[str]:
+    """Return the `training_settings` of a detector's class and of all its bases."""
+    bases = getattr(kind, "__mro__", ())
+    return {name for base in bases for name in vars(base).get("training_settings", ())}
+
+
 def storable(value: Any, key: str = "model") -> Any:
     """Return a setting as data that loads with `weights_only=True`, or raise ConfigError."""
     if isinstance(value, np.generic | Path):

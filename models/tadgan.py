@@ -14,10 +14,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ..data.batch import Batch
-from ..data.layout import Layout
 from .adversarial import AdversarialDetector, Player
-from .base import Batches, Scores
+from .base import Batch, Batches, Layout, Scores
 from .calibration import collect, moments, standardised
 from .layers.frames import Frames
 from .layers.perceptron import perceptron

@@ -10,10 +10,8 @@ from torch import Tensor, nn
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LambdaLR
 
-from ..data.batch import Batch
-from ..data.layout import Layout
 from ..errors import ConfigError
-from .base import Detector, Scores
+from .base import Batch, Detector, Layout, Scores
 from .gradient_fitting import EpochSchedule, GradientFitting
 from .layers.s4 import state_space_parameters
 
@@ -105,10 +103,10 @@ class TrainableDetector(Detector):
 
     def configure_optimizers(self) -> Any:
         optimiser = self.optimiser(self.parameters())
-        schedules = self.schedules([optimiser])
+        schedules = self.epoch_schedulers([optimiser])
         return ([optimiser], schedules) if schedules else optimiser
 
-    def schedules(self, optimisers: Iterable[Optimizer]) -> list[LambdaLR]:
+    def epoch_schedulers(self, optimisers: Iterable[Optimizer]) -> list[LambdaLR]:
         """Return a scheduler for each optimiser, or none if the learning rate is constant."""
         if self.schedule == "constant" and not self.warmup_epochs:
             return []

@@ -14,11 +14,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import mse_loss
 
-from ..data.batch import Batch
-from ..data.layout import Layout
 from ..errors import ConfigError
 from .adversarial import AdversarialDetector, Player
-from .base import Scores
+from .base import Batch, Layout, Scores
 from .layers.frames import Frames
 from .layers.perceptron import perceptron
 from .layers.positions import sinusoids

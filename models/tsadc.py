@@ -23,10 +23,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..data.batch import Batch
-from ..data.layout import Layout
 from ..errors import ConfigError
-from .base import Scores, window_noise
+from .base import Batch, Layout, Scores, window_noise
 from .layers.channel_graph import GRAPH_TRAINING_SETTINGS, Reconstructor, TimeThenGraph
 from .layers.diffusion import Decontaminator, NoiseNetwork, masked_mean
 from .layers.mask_patterns import covering, repeated

@@ -19,11 +19,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import mse_loss
 
-from ..data.batch import Batch
-from ..data.layout import Layout
 from ..data.views.vitals import UNITS as VITALS
 from ..errors import ConfigError
-from .base import Batches, Scores, window_noise
+from .base import Batch, Batches, Layout, Scores, window_noise
 from .layers.frames import require_past
 from .layers.sizes import require_choice, require_counts
 from .layers.units_blocks import HEADS, PATCH

@@ -14,10 +14,8 @@ from typing import Any
 from torch import Tensor, nn
 from torch.nn.functional import mse_loss
 
-from ..data.batch import Batch
-from ..data.layout import Layout
 from .adversarial import AdversarialDetector, Player
-from .base import Scores
+from .base import Batch, Layout, Scores
 from .layers.perceptron import perceptron
 from .layers.sizes import require_counts
 

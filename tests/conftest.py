@@ -1,4 +1,6 @@
+import logging
 import os
+from logging.handlers import BufferingHandler
 from pathlib import Path
 
 import pytest
@@ -26,3 +28,11 @@ def real_data():
     if REAL_DATA is None:
         pytest.skip("set PHYSIOAD_DATA to the folder of real recordings")
     return REAL_DATA
+
+
+@pytest.fixture
+def warned(monkeypatch):
+    """The package's warnings so far, whether or not a command has redirected its log."""
+    handler, logger = BufferingHandler(10_000), logging.getLogger("physioad")
+    monkeypatch.setattr(logger, "handlers", [handler])
+    return lambda: "\n".join(record.getMessage() for record in handler.buffer)

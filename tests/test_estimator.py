@@ -63,6 +63,8 @@ def test_parameters_clone_and_pickle(fitted, tmp_path):
     np.testing.assert_array_equal(copy.fit(X).decision_function(X), scores)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(fitted)).decision_function(X), scores)
     assert copy.set_params(trees=3, seed=1).fit(X).detector_.trees == 3
+    copy.trees = 4
+    assert copy.fit(X).detector_.trees == 4
     assert fitted.get_params()["trees"] == 20 and "trees=20" in repr(fitted)
 
 
@@ -103,6 +105,10 @@ def test_every_form_of_input_gives_the_same_scores(fitted):
     index = pd.MultiIndex.from_product([range(100, 0, -1), range(16)])
     for form in (X.tolist(), table.assign(note="a")[["note", "ppg", "ecg"]], table.set_axis(index)):
         np.testing.assert_array_equal(fitted.decision_function(form), expected)
+    nested = pd.MultiIndex.from_product([list("ab"), range(50), range(16)])
+    np.testing.assert_array_equal(
+        fitted.decision_function(table.set_axis(nested)[::-1]), expected[::-1]
+    )
     from_table = Estimator("isolation_forest", rate_hz=RATE_HZ, seconds=2, trees=20).fit(table)
     np.testing.assert_array_equal(from_table.decision_function(X), expected)
     single = forest(channels=["ecg"]).fit(X[:, :1])
@@ -145,6 +151,7 @@ def test_a_wrong_shape_names_the_mend(fitted, wrong, mend):
         ({"channels": None}, [X], "Name the 2 channel"),
         ({"channels": None}, [recording(X).assign(time=np.arange(1600))], "'time' rises"),
         ({"overrides": ["view.seconds=1"]}, [X], "cut already"),
+        ({"channels": ["EKG"]}, [recording(X)], "no column 'EKG'"),
         ({"colour": 1}, [X], "colour"),
         ({}, [X, LABELS], "each of 100 windows"),
         ({}, [MIXED, LABELS * 2], "0 for normal"),

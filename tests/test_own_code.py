@@ -128,6 +128,25 @@ def test_edited_code_meets_neither_the_old_run_nor_the_old_cache(name, old, new)
     assert (physioad.run_study(*COMMAND, output="new").scores.score != before).all()
 
 
+@pytest.mark.parametrize("name", ["own_features.py", "own_folder/late.py"])
+def test_code_that_the_config_does_not_name_counts_too(name):
+    Path("own_folder").mkdir()
+    Path("own_folder/late.py").write_text("SHIFT = + 0")
+    edit("own/model/own.yaml", "features: own_features", "")
+    edit("own_detector.py", "(layout, **common)", "(layout, features='own_features', **common)")
+    edit("own_detector.py", "        return", "        import own_folder.late\n        return")
+    physioad.run_study(*COMMAND)
+    edit(name, "+ 0", "+ 1")
+    with pytest.raises(ConfigError, match=f"code of {name[:-3].replace('/', '.')} has changed"):
+        physioad.run_study(*COMMAND)
+
+
+def test_a_reader_whose_arguments_the_cache_cannot_see_is_refused():
+    edit("own_data.py", "partial(read, n)", "lambda n=n: read(n)")
+    with pytest.raises(ConfigError, match=r"functools\.partial"):
+        physioad.run_study(*COMMAND)
+
+
 def test_comments_and_docstrings_are_no_edit():
     written = physioad.run_study(*COMMAND).checkpoint_path("split").stat().st_mtime_ns
     edit("own_detector.py", '"""Scores by the features."""', '"""Other words."""  # and a remark')
@@ -163,11 +182,13 @@ def test_training_does_not_resume_from_edited_code(monkeypatch):
     assert run.records["split"]["history"][0]["train/loss"] < 10
 
 
-def test_a_changed_default_does_not_change_a_stored_detector():
+def test_a_changed_default_does_not_change_a_stored_detector(warned):
     physioad.run_study(*COMMAND, output="run")
+    assert physioad.load("run", allow=ALLOW) and "has changed" not in warned()
     edit("own_detector.py", "gain=1.0", "gain=2.0")
     found = physioad.load("run", allow=ALLOW).score(np.tile([1.0, -7.0], 16), rate_hz=8)
     assert found.scores.score.tolist() == [7, 7]
+    assert "code of own_detector has changed" in warned()
 
 
 def test_scoring_anew_with_edited_code_is_refused_but_a_new_threshold_is_not():

@@ -1,6 +1,5 @@
 """Lightning's own pieces, used on a detector as a Lightning user would."""
 
-import logging
 import pickle
 import random
 
@@ -11,10 +10,12 @@ import torch
 from lightning.pytorch import Callback
 from lightning.pytorch.callbacks import (
     EarlyStopping,
+    LearningRateFinder,
     LearningRateMonitor,
     ModelCheckpoint,
     RichProgressBar,
     StochasticWeightAveraging,
+    WeightAveraging,
 )
 from lightning.pytorch.loggers import CSVLogger
 from lightning.pytorch.tuner import Tuner
@@ -271,14 +272,11 @@ def test_the_masks_of_the_configs_own_detector_reach_no_other():
     assert tsadc.constructor_settings["denoiser"].items() >= {"width": 8, "patch": 5}.items()
 
 
-def test_a_setting_of_gradient_training_is_only_a_warning_without_an_optimiser(
-    data, caplog, monkeypatch
-):
-    monkeypatch.setattr(logging.getLogger("physioad"), "propagate", True)
+def test_a_setting_of_gradient_training_is_only_a_warning_without_an_optimiser(data, warned):
     assert (
         "learning_rate" not in make_detector("robust", data, learning_rate=1).constructor_settings
     )
-    assert "learning_rate has no effect on Robust" in caplog.text
+    assert "learning_rate has no effect on Robust" in warned()
 
 
 def test_a_choice_of_score_sets_the_threshold_and_the_figures(tmp_path):
@@ -329,3 +327,64 @@ def test_it_works_inside_another_hydra_app():
     with initialize(version_base="1.3"):
         assert len(make_datamodule(*SMALL).test)
         assert compose(overrides=["+mine=1"]) == {"mine": 1}
+
+
+@pytest.mark.parametrize("name", ["dagmm", "robust"])
+def test_a_checkpoint_after_weight_averaging_has_what_was_learnt_last(name, data):
+    model = make_detector(name, data)
+    fit(model, data, max_epochs=2, callbacks=[WeightAveraging()]).save_checkpoint("model.ckpt")
+    stored = physioad.load("model.ckpt").detector
+    np.testing.assert_array_equal(predicted(stored, data), predicted(model, data))
+
+
+def test_a_used_trainer_takes_no_other_network_and_trained_weights_keep_their_scaling(data):
+    trainer = fit(model := make_detector("conv_ae", data), data, max_epochs=2)
+    with pytest.raises(ConfigError, match="new Trainer"):
+        trainer.fit(make_detector("dagmm", data), data)
+    before = predicted(model, data)
+    trainer.fit(model, make_datamodule(*SMALL, "protocol.seed=1"))
+    np.testing.assert_array_equal(predicted(model, data), before)
+
+
+def test_scoring_notices_another_fold_another_view_and_other_settings(data, warned):
+    fit(model := make_detector("conv_ae", data), data, max_epochs=1).save_checkpoint("a.ckpt")
+    predicted(model, data)
+    assert "training windows" not in warned()
+    predicted(model, make_datamodule(*SMALL, "protocol.test_share=0.8"))
+    assert "test windows were training windows" in warned()
+    with pytest.raises(ConfigError, match=r"baseline_s=0\.0, not 20"):
+        predicted(model, make_datamodule(*SMALL, "view.baseline_s=20"))
+    other = make_detector("conv_ae", data, normalisation="window")
+    with pytest.raises(ConfigError, match="normalisation=standard, not window"):
+        stock_trainer().predict(other, data, ckpt_path="a.ckpt")
+    assert stock_trainer().predict(
+        make_detector("conv_ae", data, epochs=1), data, ckpt_path="a.ckpt"
+    )
+
+
+def test_patience_counts_only_validated_epochs(data):
+    model = make_detector("conv_ae", data, patience=2)
+    assert len(epoch_history(fit(model, data, max_epochs=8, check_val_every_n_epoch=4))) == 8
+
+
+def test_a_schedule_starts_from_the_rate_that_the_finder_callback_found(data):
+    model = make_detector("conv_ae", data, schedule="exponential", decay=0.5, patience=None)
+    callbacks = [LearningRateFinder(num_training_steps=20), rates := Rates()]
+    fit(model, data, max_epochs=25, callbacks=callbacks)
+    found = model.constructor_settings["learning_rate"]
+    assert found != 0.002 and rates.seen[:3] == pytest.approx([found, found / 2, found / 4])
+
+
+def test_save_hyperparameters_and_overfit_batches_work(data, tmp_path):
+    class Usual(ConvAutoencoderDetector):
+        def __init__(self, layout, depth=1, **common):
+            super().__init__(layout, **common)
+            self.save_hyperparameters()
+
+    model = make_detector(Usual, data, epochs=np.int64(2), batch_size=4)
+    trainer = fit(model, data, logger=CSVLogger(tmp_path), overfit_batches=1)
+    assert trainer.global_step == 2
+    trainer.save_checkpoint("model.ckpt")
+    assert Usual.load_from_checkpoint("model.ckpt").hparams.depth == 1
+    with pytest.raises(ConfigError, match="bf16-mixed"):
+        fit(model, data, precision="bf16-true")

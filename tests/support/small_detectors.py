@@ -9,7 +9,6 @@ from physioad.data.batch import Batch
 from physioad.data.datamodule import DataSettings, WindowDataModule
 from physioad.data.protocols import Fold
 from physioad.data.windows import Windows
-from physioad.models.checkpoint import DEPLOYMENT_KEY
 from physioad.models.factory import build_detector
 from support.detectors import layout_of, model_settings
 from support.trainers import fit
@@ -50,5 +49,4 @@ def score(detector, signal):
 
 def changed(before, module):
     """The names of the tensors that differ from a copy of the state dict."""
-    now = module.state_dict()
-    return {key for key in before.keys() - {DEPLOYMENT_KEY} if not before[key].equal(now[key])}
+    return {key for key, value in before.items() if not value.equal(module.state_dict()[key])}
