@@ -59,5 +59,7 @@ hydra:
 
       == Groups and their choices ==
       $APP_CONFIG_GROUPS
+      The pain experiments also take method=, whose choices are in configs/pain_methods.yaml.
+
       == Keys and their values ==
       $CONFIG

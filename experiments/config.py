@@ -2,6 +2,7 @@
 
 import subprocess
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -28,9 +29,13 @@ RUNTIME_KEYS = (
 )
 LIBRARIES = ("torch", "lightning", "numpy", "scipy", "scikit-learn", "neurokit2", "pandas")
 
-for _name, _row in yaml.safe_load((CONFIGS / "pain_methods.yaml").read_text("utf-8")).items():
-    _row["defaults"] = [{"override /model": _row.pop("model")}]
-    ConfigStore.instance().store(_name, _row, group="method", package="_global_")
+
+@cache
+def register_methods() -> None:
+    """Make each row of `pain_methods.yaml` a choice of `method=`."""
+    for name, row in yaml.safe_load((CONFIGS / "pain_methods.yaml").read_text("utf-8")).items():
+        row["defaults"] = [{"override /model": row.pop("model")}]
+        ConfigStore.instance().store(name, row, group="method", package="_global_")
 
 
 def resolve(composed: DictConfig, choices: Mapping[str, Any]) -> Config:
@@ -52,6 +57,7 @@ def make_config(overrides: Sequence[str] = ()) -> Config:
     ]
     words = [item for item in overrides if not item.startswith(flag)]
     words += [f"hydra.searchpath={[f'file://{folder}' for folder in folders]}"] * bool(folders)
+    register_methods()
     callers = GlobalHydra.instance().hydra  # the caller may be a Hydra app too
     GlobalHydra.instance().clear()
     try:

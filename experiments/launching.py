@@ -19,7 +19,16 @@ from omegaconf.errors import OmegaConfBaseException
 from ..errors import ConfigError, PhysioadError
 from ..files import digest
 from ..targets import CONFIGS
-from .config import RUNTIME_KEYS, Config, default_name, flatten, make_config, merged, resolve
+from .config import (
+    RUNTIME_KEYS,
+    Config,
+    default_name,
+    flatten,
+    make_config,
+    merged,
+    register_methods,
+    resolve,
+)
 
 Job = Callable[[Config, Path, bool], None]
 RUNS = Path("runs")
@@ -28,6 +37,8 @@ RUNS = Path("runs")
 def launch_jobs(arguments: list[str], job: Job, after_sweep: Callable[[Path], None]) -> None:
     """Call `job(config, run folder, in_sweep)` for each setting that the arguments describe."""
     overrides = [item for item in arguments if "=" in item and not item.startswith("-")]
+    if overrides:  # Hydra copies its store a hundred times for a plain --help
+        register_methods()
     folder = _sweep_folder(overrides)
     manifest = folder / "multirun.yaml"  # Hydra writes it when a sweep starts
     before = manifest.stat().st_mtime_ns if manifest.exists() else None
