@@ -76,7 +76,7 @@ def make_detector(model: str | type[Detector], data: WindowDataModule, **setting
 def run_study(*overrides: str, output: str | PathLike[str] | None = None) -> Run:
     """Fit and score every fold and write the run, as `train.py` does, but print no table.
 
-    The same call resumes an unfinished run, and returns a finished one at once. If a fold fails,
+    The same call resumes an unfinished run, and trains nothing for a finished one. If a fold fails,
     the others finish and PhysioadError is raised.
 
     Args:

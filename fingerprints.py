@@ -15,6 +15,8 @@ from . import __version__
 from .files import digest
 from .targets import locate
 
+RELEASE_KEY = "physioad release"  # under which a run's fingerprint holds `__version__`
+_NOT_CODE = ("__doc__", "__firstlineno__", "__slotnames__")
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 
 
@@ -51,14 +53,12 @@ def code_fingerprint(names: Iterable[str], ignore: Sequence[str] = ()) -> dict[s
 def edited_modules(stored: Mapping[str, str], current: Mapping[str, str]) -> str:
     """Name the modules whose fingerprints differ, or return "".
 
-    Between two values of `physioad release`, the package's own modules do not
-    count, since a run that one release began must resume in the next.
+    The package's own modules count only within one release, since a run that one release began
+    must resume in the next.
     """
     names = sorted(name for name in stored if current.get(name, stored[name]) != stored[name])
-    if stored.get("physioad release") != __version__:
-        names = [
-            name for name in names if name.partition(".")[0] not in ("physioad release", "physioad")
-        ]
+    if stored.get(RELEASE_KEY) != __version__:
+        names = [name for name in names if name.partition(".")[0] not in (RELEASE_KEY, "physioad")]
     return ", ".join(names)
 
 
@@ -124,6 +124,3 @@ def _bytecode(item: Any, seen: set[int]) -> Any:
         seen.add(id(item))
         parts = [item.__code__, item.__defaults__, item.__kwdefaults__]
     return [_bytecode(part, seen) for part in parts]
-
-
-_NOT_CODE = ("__doc__", "__firstlineno__", "__slotnames__")

@@ -21,6 +21,7 @@ def known_targets(group: str) -> frozenset[str]:
     return frozenset(yaml.safe_load(line)["_target_"] for line in lines)
 
 
+@cache
 def builtin_feature_sets() -> list[str]:
     """Return the names of the modules in `data/features`."""
     return sorted(path.stem for path in (CONFIGS.parent / "data" / "features").glob("[!_]*.py"))

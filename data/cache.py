@@ -50,8 +50,10 @@ def cached_windows(
 ) -> WindowedData:
     """Cut all recordings, or open the result of having done so with the same files and settings."""
     absolute = replace(view, baseline_s=0.0, baseline_scale=False)  # applied when reading
-    view_code = code_fingerprint([target_name(type(view))], CUTTING_CODE)
-    key = digest([_code(), absolute.settings(), view_code, _describe(list(sources))])
+    code_names = {target_name(type(view))}
+    described = _describe(list(sources), code_names)
+    own_code = code_fingerprint(sorted(code_names), CUTTING_CODE)
+    key = digest([_code(), absolute.settings(), own_code, described])
     entry = cache_folder(folder) / "windows" / key
     with writing(entry):
         entry.parent.mkdir(parents=True, exist_ok=True)
@@ -178,28 +180,32 @@ def _run(jobs: Sequence[Callable[[], Result]], description: str) -> Iterator[Res
                 yield result
 
 
-def _describe(value: Any) -> Any:
-    """Return plain data that changes whenever a source's files, reader or arguments do."""
+def _describe(value: Any, code_names: set[str]) -> Any:
+    """Return plain data that changes whenever a source's files, reader or arguments do.
+
+    The name of each function that it meets is added to `code_names`.
+    """
     if isinstance(value, Source):
         files = [_stamp(file) for path in value.files for file in _files(path)]
-        return [value.name, value.subject, value.split, files, _describe(value.read)]
+        return [value.name, value.subject, value.split, files, _describe(value.read, code_names)]
     if isinstance(value, partial):
-        return _describe([value.func, value.args, value.keywords])
+        return _describe([value.func, value.args, value.keywords], code_names)
     if callable(value):
         if "<" in getattr(value, "__qualname__", "<") or inspect.ismethod(value):
             raise ConfigError(
                 f"The cache cannot tell what {value!r} depends on. Define the reader at the "
                 "top of a module, and give a Source functools.partial(reader, ...)."
             )
-        return [target_name(value), code_fingerprint([target_name(value)], CUTTING_CODE)]
+        code_names.add(target_name(value))
+        return target_name(value)
     if is_dataclass(value) and not isinstance(value, type):
-        return _describe(asdict(value))
+        return _describe(asdict(value), code_names)
     if isinstance(value, dict):
-        return {str(key): _describe(item) for key, item in value.items()}
+        return {str(key): _describe(item, code_names) for key, item in value.items()}
     if isinstance(value, set | frozenset):
         return sorted(map(str, value))
     if isinstance(value, list | tuple):
-        return [_describe(item) for item in value]
+        return [_describe(item, code_names) for item in value]
     return value.absolute() if isinstance(value, Path) else value
 
 

@@ -95,9 +95,10 @@ class WindowDataModule(LightningDataModule):
         view: View | None = None,
     ) -> None:
         super().__init__()
-        self.windows, self.layout, self.seed, self.view = windows, windows.layout, seed, view
+        self.windows, self.layout, self.seed = windows, windows.layout, seed
+        self.view_settings = view.settings() if view else None
         self.settings = settings = settings or DataSettings()
-        self.label_users: list[str] = []  # "cleaning", once a supervised judge has run
+        self.cleaned_by_labels = False  # True once a supervised judge has run
         self.warnings: list[str] = []
         training, self.held_out = (
             _of_kinds(windows, rows[windows.column("scorable")[rows]], settings.train_kinds)

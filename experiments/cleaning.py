@@ -36,18 +36,12 @@ def clean(options: Mapping[str, Any], data: WindowDataModule) -> None:
         return
     judge = options.get("judge") or trainer.lightning_module.constructor_settings
     data.training = data.uncleaned
-    data.label_users = ["cleaning"] * build_detector(judge, data.layout).uses_labels
+    data.cleaned_by_labels = build_detector(judge, data.layout).uses_labels
     if not options["per_subject"]:
         data.training = _lowest(data.training, _scores(judge, data, "judge"), share)
         return
     code = code_fingerprint(importable_names(judge), ignore=["physioad"])
-    shared = [
-        str(judge),
-        code,
-        data.seed,
-        data.view and data.view.settings(),
-        asdict(data.settings),
-    ]
+    shared = [str(judge), code, data.seed, data.view_settings, asdict(data.settings)]
     shared += [asdict(data.layout), part_arguments(trainer)]
     subjects, kept = data.windows.column("subject")[data.training], []
     for subject in sorted(set(subjects)):

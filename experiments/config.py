@@ -15,7 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from .. import __version__
 from ..files import digest
-from ..fingerprints import code_fingerprint
+from ..fingerprints import RELEASE_KEY, code_fingerprint
 from ..targets import CONFIGS, importable_names
 
 Config = dict[str, Any]
@@ -100,16 +100,17 @@ def identity(config: Config) -> dict[str, Any]:
     }
 
 
-def study_code(config: Mapping[str, Any]) -> dict[str, str]:
+def study_code(config: Mapping[str, Any], model_names: Sequence[str]) -> dict[str, str]:
     """Return the fingerprint of the code that computes this config's results, by module.
 
-    The code that reads recordings is left out, since a run keeps a checksum of the windows.
+    `model_names` are the detector's `code_names`. The code that reads recordings is left out,
+    since a run keeps a checksum of the windows.
     """
-    groups = ("view", "model", "protocol", "threshold", "cleaning", "callbacks")
+    groups = ("view", "protocol", "threshold", "cleaning", "callbacks")
     names = importable_names([config.get(group) for group in groups])
     ignore = ["lightning", "physioad.data.formats", "physioad.data.datasets"]
     core = ["physioad.experiments.fold", "physioad.models.trainable"]
-    return code_fingerprint([*names, *core], ignore) | {"physioad release": __version__}
+    return code_fingerprint([*names, *model_names, *core], ignore) | {RELEASE_KEY: __version__}
 
 
 def default_name(config: Config) -> str:

@@ -1,7 +1,7 @@
 """Applying a study's threshold rule to a fold: which windows it sees, and what it then flags."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -56,18 +56,19 @@ class Evaluator:
         # A fixed threshold needs no scores, but one window shows which variants there are.
         sides = self.calibration_rows(data) or {"none": data.training[: ranks.world_size]}
         table = score_sides(detector, data.windows, sides, options, ranks)
-        self.set_threshold(detector, table, data.label_users)
+        self.set_threshold(detector, table, data.cleaned_by_labels)
         self.calibration_scores = table[table.side != "none"]
 
     def set_threshold(
-        self, detector: Detector, table: pd.DataFrame, label_users: list[str]
+        self, detector: Detector, table: pd.DataFrame, cleaned_by_labels: bool
     ) -> None:
         """Set the detector's threshold from a table of `score_sides`, and note what used labels."""
         variant = self.config["score"]
-        boundary = self.boundary(table, score_column(variant, table), detector.uses_labels)
+        column = score_column(variant, table)
+        boundary = self.boundaries(table, [column], detector.uses_labels).get(column)
         if boundary is None:
             raise DataError(f"No threshold: the variant {variant} has no finite score.")
-        users = {"detector": detector.uses_labels, "cleaning": "cleaning" in label_users}
+        users = {"detector": detector.uses_labels, "cleaning": cleaned_by_labels}
         users["threshold"] = self.threshold.uses_labels
         deployment = detector.deployment
         deployment.score, deployment.threshold = variant, float(boundary.upper)
@@ -75,8 +76,10 @@ class Evaluator:
         deployment.facts["threshold"] = self.config["names"]["threshold"]
         deployment.facts["uses_labels"] = [name for name, uses in users.items() if uses]
 
-    def boundary(self, table: pd.DataFrame, column: str, supervised: bool) -> Boundary | None:
-        """Fit the rule to one column, never on test rows. A variant without scores gives None."""
+    def boundaries(
+        self, table: pd.DataFrame, columns: Sequence[str], supervised: bool
+    ) -> dict[str, Boundary]:
+        """Fit the rule to each column, never on test rows. A variant without scores is left out."""
         threshold, contamination = self.threshold, self.config["data"]["contamination"]
         sides = threshold.calibration_sides(set(table.side.unique()))
         table = table[table.side.isin(sides)]
@@ -87,27 +90,32 @@ class Evaluator:
             table, contamination = table[table.label != 1], 0.0
         steps_s = table.groupby("recording").start_s.diff()
         steps_s = steps_s[steps_s > 0] if (steps_s > 0).any() else table.end_s - table.start_s
-        table = table[np.isfinite(table[column])]
-        if sides and (table.empty or (threshold.uses_labels and table.label.nunique() < 2)):
-            if column != "score":
-                return None
-            lack = "a finite score" if table.empty else "both classes"
-            raise DataError(f"No threshold: the {sides[0]} windows do not have {lack}.")
-        calibration = Calibration(
-            table[column].to_numpy(),
-            table.subject.to_numpy(),
-            table.label.to_numpy() if threshold.uses_labels else None,
-            float(steps_s.median()),
-            None if isinstance(contamination, str) else contamination,
-            "training" not in sides,
-            *(table[key].to_numpy() for key in ("recording", "start_s", "end_s")),
-        )
-        return threshold.fit(calibration)
+        step_s, arrays = float(steps_s.median()), {name: table[name].to_numpy() for name in table}
+        boundaries = {}
+        for name in columns:
+            known = np.isfinite(arrays[name])
+            labels = arrays["label"][known] if threshold.uses_labels else None
+            if sides and (not known.any() or (labels is not None and len(set(labels)) < 2)):
+                if name != "score":
+                    continue
+                lack = "both classes" if known.any() else "a finite score"
+                raise DataError(f"No threshold: the {sides[0]} windows do not have {lack}.")
+            calibration = Calibration(
+                arrays[name][known],
+                arrays["subject"][known],
+                labels,
+                step_s,
+                None if isinstance(contamination, str) else contamination,
+                "training" not in sides,
+                *(arrays[key][known] for key in ("recording", "start_s", "end_s")),
+            )
+            boundaries[name] = threshold.fit(calibration)
+        return boundaries
 
     def test_figures(
         self, detector: Detector, data: WindowDataModule, scores: pd.DataFrame
     ) -> dict[str, float]:
-        """Return the pooled figures and counts of a `score_table` of test windows."""
+        """Return the pooled figures and counts of a table of scores of test windows."""
         score = scores[score_column(detector.deployment.score, scores)]
         flagged = Boundary(*detector.deployment.limits).flags(score.to_numpy())
         table = data.windows.table.iloc[scores.index].assign(score=score, flagged=flagged, fold="")

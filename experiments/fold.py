@@ -110,8 +110,8 @@ def save_fold(
 ) -> None:
     """Write the checkpoint, the scores and, last, the record with each score variant's boundary."""
     columns = ["score", *(column for column in table if column.startswith(VARIANT))]
-    boundaries = {key: evaluator.boundary(table, key, detector.uses_labels) for key in columns}
-    stored = {key: item._asdict() for key, item in boundaries.items() if item is not None}
+    boundaries = evaluator.boundaries(table, columns, detector.uses_labels)
+    stored = {key: item._asdict() for key, item in boundaries.items()}
     save_checkpoint(detector, run.checkpoint_path(name))
     record = record | {
         "error": None,

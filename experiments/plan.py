@@ -84,9 +84,7 @@ class Plan:
     def code(self) -> dict[str, str]:
         """The fingerprint of the code that computes a fold."""
         detector = build_detector(self.config["model"], self.study.windows.layout)
-        # The constructor may name a feature set that the config does not.
-        model = detector.constructor_settings | {"features": detector.features}
-        return study_code(self.config | {"model": model})
+        return study_code(self.config, detector.code_names())
 
     def data(self, fold: Fold) -> WindowDataModule:
         """Return the fold's DataModule, or raise DataError if no threshold can be fitted on it."""

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Collection, Sequence
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -105,14 +105,16 @@ def _rescore(
             return stored
         return load_checkpoint(path, allow, **merged(stored.constructor_settings, config["model"]))
 
-    # Scores from edited code must not be mixed with the stored ones and their thresholds.
-    model = [config["model"], {"features": opened(done[0]).features}]
-    code = cache(partial(study_code, {"view": config["view"], "model": model}))
+    def refuse_edited_code() -> None:
+        # Its scores must not be mixed with the stored ones and their thresholds.
+        check_code(source, study_code({"view": config["view"]}, first.code_names()))
+
+    first = opened(done[0])
     study, facts = None, source.study
     if other_data or scores_anew:
-        check_code(source, code())
+        refuse_edited_code()
     if other_data:
-        study = load_windows(config, opened(done[0]).deployment.build_view(allow, source.path))
+        study = load_windows(config, first.deployment.build_view(allow, source.path))
         facts = describe(study, done, source.study["deploys"])
         dealt = _deal(source, study, done)
     if not scores_anew:  # refuse an unknown variant before anything is written
@@ -121,7 +123,7 @@ def _rescore(
 
     @cache
     def original_plan() -> Plan:
-        check_code(source, code())
+        refuse_edited_code()
         plan = make_plan(source.config)
         if describe(plan.study, [], False)["fingerprint"] != source.study["fingerprint"]:
             raise DataError(f"The data of {source.path} has changed since it was trained.")
@@ -161,7 +163,7 @@ def _rescore(
         elif record["examples"]:
             with atomic(run.fold_folder(name) / "examples.npz") as scratch:
                 scratch.write_bytes((source.fold_folder(name) / "examples.npz").read_bytes())
-        evaluator.set_threshold(detector, table, record["uses_labels"])
+        evaluator.set_threshold(detector, table, "cleaning" in record["uses_labels"])
         save_fold(run, name, evaluator, detector, table, record)
 
 

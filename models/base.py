@@ -21,7 +21,7 @@ from . import checkpoint as checkpoints
 from .contract import Batches, DetectorContract, Scores, window_noise
 from .deployment import Deployment
 from .fitting import DetectorFitting, datamodule_of
-from .scoring import score_batch, score_columns, score_table
+from .scoring import join_scores, score_batch, score_columns
 from .settings import storable, training_settings_of
 
 __all__ = ["Batch", "Batches", "Detector", "Layout", "Scores", "window_noise"]
@@ -82,8 +82,8 @@ class Detector(DetectorContract):
         if is_complete and self.trainer.datamodule is None:  # the user's own loader of batches
             return
         data = datamodule_of(self.trainer, self)
-        view = data.view.settings() if data.view else None
-        if changes := _differences(self.deployment.view, view, ["step_s", "max_missing_share"]):
+        harmless = ["step_s", "max_missing_share"]
+        if changes := _differences(self.deployment.view, data.view_settings, harmless):
             raise ConfigError(f"The detector was fitted on another view ({changes}). Use that one.")
         if count := np.isin(data.windows.column("seed")[data.test], self._training_seeds).sum():
             log.warning("%d test windows were training windows. Is this another fold?", count)
@@ -99,7 +99,7 @@ class Detector(DetectorContract):
     def on_test_epoch_end(self) -> None:
         """Log `test/auroc` and the other figures, pooled over the test windows."""
         data = datamodule_of(self.trainer, self)
-        scores = score_table(self._test_columns, data.test)
+        scores = join_scores(self._test_columns, data.test)
         figures = data.evaluator.test_figures(self, data, scores)
         self.log_dict({f"test/{name}": float(value) for name, value in figures.items()})
 

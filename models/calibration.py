@@ -20,7 +20,7 @@ def collect(training: Batches, measure: Callable[[Batch], Tensor], limit: int = 
     for batch in training:
         rows = slice(-seen % stride, None, stride)
         seen += len(batch.signal)
-        chosen = Batch._make(None if item is None else item[rows] for item in batch)
+        chosen = batch.select(rows)
         if len(chosen.signal):
             results.append(measure(chosen).float())
     return torch.cat(results)

@@ -21,6 +21,7 @@ from ..data.features import feature_set
 from ..data.layout import Layout
 from ..data.loaders import BatchOptions
 from ..errors import ArrayError
+from ..targets import importable_names
 from .deployment import Deployment
 from .layers.memory import Memory
 from .layers.normaliser import Normaliser
@@ -173,6 +174,11 @@ class DetectorContract(LightningModule):
         if key in self.constructor_settings:
             self.constructor_settings[key] = value
         return value
+
+    def code_names(self) -> list[str]:
+        """Return the dotted names of this detector's class, members and feature sets."""
+        # The constructor may choose a feature set that is not among its arguments.
+        return importable_names([self.constructor_settings, {"features": self.features}])
 
     def batch_options(self, data: DataSettings | None = None) -> BatchOptions:
         """Return what this detector's batches carry. `data` overrules what it was fitted with."""

@@ -17,6 +17,7 @@ from ..errors import ConfigError
 from .base import Batch, Batches, Detector, Layout, Scores
 from .factory import build_detector
 from .layers.ranks import NormalRanks
+from .layers.sizes import require_choice
 
 RULES = ("mean", "max")
 
@@ -39,8 +40,7 @@ class Ensemble(Detector):
         weights: Mapping[str, float] | None = None,
         seed: int = 0,
     ) -> None:
-        if combine not in RULES:
-            raise ConfigError(f"model.combine is {combine!r}. Choose from {RULES}.")
+        require_choice("combine", combine, RULES)
         built = _build_members(members, layout, seed)
         sets = list(dict.fromkeys(name for item in built.values() for name in _sets(item)))
         super().__init__(

@@ -107,12 +107,13 @@ class DetectorFitting(Callback):
 
     def prepare(self, trainer: Trainer, detector: Any) -> None:
         """Do everything that comes before gradient training."""
-        data, settings = datamodule_of(trainer, detector), storable(detector.constructor_settings)
-        detector.hparams.update(settings)
-        view = data.view.settings() if data.view else None
-        names = importable_names([settings, view, {"features": detector.features}])
+        data = datamodule_of(trainer, detector)
+        detector.hparams.update(storable(detector.constructor_settings))
+        names = [*detector.code_names(), *importable_names(data.view_settings)]
         detector.deployment = Deployment(
-            *(view, data.settings.masking, data.settings.mask_share),
+            view=data.view_settings,
+            masking=data.settings.masking,
+            mask_share=data.settings.mask_share,
             facts=detector.deployment.facts,
             own_code=code_fingerprint(names, ignore=["physioad"]),
         )

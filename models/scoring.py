@@ -44,7 +44,7 @@ def score_columns(scores: Scores) -> dict[str, np.ndarray]:
     return {name: np.where(np.isfinite(value), value, np.nan) for name, value in arrays.items()}
 
 
-def score_table(parts: Iterable[dict[str, np.ndarray]], rows: np.ndarray) -> pd.DataFrame:
+def join_scores(parts: Iterable[dict[str, np.ndarray]], rows: np.ndarray) -> pd.DataFrame:
     """Join the `score_columns` of batches into a table, indexed by the first so many `rows`."""
     table = pd.concat([pd.DataFrame(part) for part in parts] or [pd.DataFrame({"score": []})])
     return table.set_axis(rows[: len(table)])
@@ -57,9 +57,9 @@ def score_windows(
     options: BatchOptions,
     advance: Callable[[], None] = lambda: None,
 ) -> pd.DataFrame:
-    """Return the `score_table` of these rows, calling `advance` after each batch."""
+    """Return a table of the scores of these rows, calling `advance` after each batch."""
     parts = []
     for batch in ordered_loader(windows, rows, replace(options, labels=False)):
         parts.append(score_columns(score_batch(detector, batch)))
         advance()
-    return score_table(parts, rows)
+    return join_scores(parts, rows)

@@ -10,10 +10,10 @@ from torch import Tensor, nn
 from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LambdaLR
 
-from ..errors import ConfigError
 from .base import Batch, Detector, Layout, Scores
 from .gradient_fitting import EpochSchedule, GradientFitting
 from .layers.s4 import state_space_parameters
+from .layers.sizes import require_choice
 
 SCHEDULES = ("constant", "cosine", "exponential")
 # Lightning remarks that the detector has this hook and the DataModule does not, which is intended.
@@ -62,8 +62,7 @@ class TrainableDetector(Detector):
         **common: Any,
     ) -> None:
         super().__init__(layout, batch_size=batch_size, **common)
-        if schedule not in SCHEDULES:
-            raise ConfigError(f"model.schedule is {schedule!r}. Choose from {SCHEDULES}.")
+        require_choice("schedule", schedule, SCHEDULES)
         self.epochs = epochs
         self.patience = patience
         self.learning_rate = learning_rate

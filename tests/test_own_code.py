@@ -10,8 +10,10 @@ import pytest
 
 import physioad
 from physioad import ConfigError, PhysioadError, detect, evaluate, fingerprints, train
-from physioad.experiments.config import make_config, study_code
+from physioad.experiments.config import make_config
+from physioad.experiments.plan import make_plan
 from physioad.experiments.run import Run
+from support.runs import TINY
 
 FILES = {
     "own_helper.py": "POWER = 1\n",
@@ -201,7 +203,7 @@ def test_scoring_anew_with_edited_code_is_refused_but_a_new_threshold_is_not():
 
 
 def test_the_packages_own_code_counts_within_a_release_only():
-    code = study_code(make_config(["model=tsadc"]))
+    code = make_plan(make_config([*TINY, "model=tsadc"])).code
     assert "physioad.models.usad" not in code and not any(name.startswith("torch") for name in code)
     stored = code | {"physioad.models.layers.s4": "other"}
     assert fingerprints.edited_modules(stored, code) == "physioad.models.layers.s4"

@@ -39,7 +39,14 @@ def sources(
     `read_recording`; a manifest's `rate_hz` and `channels` take precedence over them.
     """
     path = existing_root(root, EXPECTED).absolute()
-    hints = Hints.of(rate_hz, channels, time_unit, day_first, decimal, encoding)
+    hints = Hints.of(
+        rate_hz=rate_hz,
+        channels=channels,
+        time_unit=time_unit,
+        day_first=day_first,
+        decimal=decimal,
+        encoding=encoding,
+    )
     folder = path if path.is_dir() else path.parent
     with reading(path):
         manifest = find_manifest(path)

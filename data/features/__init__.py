@@ -53,8 +53,9 @@ def feature_set(name: str) -> FeatureSet:
 
 def compute_features(name: str, signals: np.ndarray, layout: Layout) -> np.ndarray:
     """Return a feature set's (windows, features) as float32, with NaN where not finite."""
+    features = feature_set(name)
     with np.errstate(over="ignore"):
-        values = np.asarray(feature_set(name).compute(signals, layout), np.float32, order="C")
-    if values.shape != (expected := (len(signals), len(feature_set(name).names(layout)))):
+        values = np.asarray(features.compute(signals, layout), np.float32, order="C")
+    if values.shape != (expected := (len(signals), len(features.names(layout)))):
         raise ConfigError(f"model.features: {name} computed {values.shape}, not {expected}.")
     return np.where(np.isfinite(values), values, np.float32("nan"))

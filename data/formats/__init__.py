@@ -91,7 +91,14 @@ def read_recording(
         DataError: The file is absent, damaged, ambiguous or over a size limit.
         ConfigError: An option is invalid.
     """
-    hints = Hints.of(rate_hz, channels, time_unit, day_first, decimal, encoding)
+    hints = Hints.of(
+        rate_hz=rate_hz,
+        channels=channels,
+        time_unit=time_unit,
+        day_first=day_first,
+        decimal=decimal,
+        encoding=encoding,
+    )
     path = Path(path).expanduser()
     form = format_of(path)
     recording = _FORMATS[form][0](path, hints)

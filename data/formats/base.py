@@ -43,9 +43,8 @@ class Hints:
     encoding: str | None = None
 
     @classmethod
-    def of(cls, *values: Any, **options: Any) -> Hints:
-        """Validate and normalise options, given by name or in the order of the fields."""
-        options |= zip((field.name for field in fields(cls)), values, strict=False)
+    def of(cls, **options: Any) -> Hints:
+        """Validate and normalise options from a config or from flags."""
         given = {key: value for key, value in options.items() if value not in (None, "")}
         if "rate_hz" in given:
             rate = given["rate_hz"]

@@ -20,7 +20,7 @@ from .base import Block, Piece
 from .raw import RawView
 from .trials import cut_trial
 
-_ORDER = 3  # of the band-pass filters
+FILTER_ORDER = 3
 FEWEST_SAMPLES = 12  # in a segment
 
 
@@ -86,7 +86,11 @@ class SegmentView(RawView):
         for excerpt, kind in zip(block.excerpts, self.types, strict=True):
             low_hz, high_hz = self.filters.get(kind, (None, None))
             band = partial(
-                band_filter, rate_hz=excerpt.rate_hz, low_hz=low_hz, high_hz=high_hz, order=_ORDER
+                band_filter,
+                rate_hz=excerpt.rate_hz,
+                low_hz=low_hz,
+                high_hz=high_hz,
+                order=FILTER_ORDER,
             )
             rows = np.array([cut_trial(excerpt, at_s, seconds, rate_hz, band) for at_s in starts_s])
             features = np.array(list(segment_features(bridge_gaps(rows), rate_hz, kind).values()))
