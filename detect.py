@@ -35,6 +35,11 @@ def main(arguments: list[str] | None = None) -> None:
         metavar="WANTED=PRESENT",
         help="use the file's channel PRESENT as the detector's channel WANTED",
     )
+    add(
+        "--recalibrate",
+        action="store_true",
+        help="adapt the threshold to this recording or stream, without labels",
+    )
     add("--onsets", action="store_true", help="on a stream, also print each event as it begins")
     add(
         "--refresh-at",

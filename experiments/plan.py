@@ -49,6 +49,8 @@ def load_windows(config: Config, view: View | None = None) -> WindowedData:
 def describe(study: WindowedData, folds: list[str], deploys: bool) -> dict[str, Any]:
     """Return the content of study.json."""
     table = study.windows.table
+    # Release 0.1 had no such column, and its runs must still be recognised.
+    identifying = table.drop(columns="quality", errors="ignore")
     return {
         "folds": folds,
         "deploys": deploys,
@@ -60,7 +62,7 @@ def describe(study: WindowedData, folds: list[str], deploys: bool) -> dict[str, 
         "skipped": study.problems,
         "tallies": study.tallies,
         "warnings": study.warnings,
-        "fingerprint": digest(int(pd.util.hash_pandas_object(table).to_numpy().sum())),
+        "fingerprint": digest(int(pd.util.hash_pandas_object(identifying).to_numpy().sum())),
     }
 
 

@@ -43,7 +43,9 @@ def _detect_file(monitor: Monitor, options: Namespace, explainer: Explainer | No
     if path.resolve() in [(folder / name).resolve() for name in FILES]:
         raise ConfigError(f"The output would replace {path}. Choose another --output.")
     recording = read_recording(path, **options_from(options))
-    scorer = RecordingScorer(monitor, recording, dict(options.map), options.refresh_at)
+    scorer = RecordingScorer(
+        monitor, recording, dict(options.map), options.refresh_at, options.recalibrate
+    )
     with Output(folder, scorer.setting) as output:
         for found in scorer.advance(ended=True):
             output.add(found.rows, found.events)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..data.baseline import Baseline, defines_baseline, measure_robust_baseline
+from ..data.quality import NAMES, OK, UNSCORABLE
 from ..evaluation.events import TOUCHING_S
-from .quality import NAMES, OK, UNSCORABLE
 from .rows import Measurer, ScoredRows, select_rows
 
 ANOMALY, SENSOR = "anomaly", "sensor"
@@ -209,7 +209,7 @@ class EventTracker:
             span.peak = row
 
     def _excess(self, row: ScoredRows) -> float:
-        return max(float(row.score) - self.upper, self.lower - float(row.score))
+        return max(float(row.score - row.threshold), self.lower - float(row.score))
 
     def _event(self, kind: str, span: OpenEvent) -> Event:
         common = (kind, span.start_s, span.end_s, span.windows, span.flagged_windows)
@@ -241,7 +241,7 @@ class EventTracker:
             channel=max(shares, key=shares.__getitem__, default=""),
             peak_s=float(peak.start_s),
             score=float(peak.score),
-            threshold=self.upper if peak.score > self.upper else self.lower,
+            threshold=float(peak.threshold) if peak.score > peak.threshold else self.lower,
             shares=shares,
             shares_of=shares_of if shares else "",
             deviations=tuple(deviation for _, deviation in deviations[:MOST_DEVIATIONS]),

@@ -148,7 +148,9 @@ def detect_stream(monitor: Monitor, options: Namespace, explainer: Explainer | N
         channels = tuple(replace(channel, samples=Buffer()) for channel in parser.channels)
         titles = [channel.name for channel in channels]
         recording = Recording(NAME, channels)
-        stream = Stream(monitor, recording, titles, dict(options.map), options.refresh_at)
+        stream = Stream(
+            monitor, recording, titles, dict(options.map), options.refresh_at, options.recalibrate
+        )
         output = None
         if options.output:
             output = stack.enter_context(Output(options.output, stream.setting, live=True))

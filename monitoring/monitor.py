@@ -58,7 +58,7 @@ class Detection:
         window is unscorable. `threshold` is the upper one, and `flagged` is True past either
         threshold. `quality` is ok, clipping, flat, gap or unscorable.
         """
-        return score_table(concatenate(self.rows) if self.rows else None, self.setting.threshold)
+        return score_table(concatenate(self.rows) if self.rows else None)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `scores.csv`, `events.csv` and `report.html`.
@@ -79,6 +79,7 @@ class RecordingScorer:
         recording: Recording,
         names: Mapping[str, str] | None = None,
         refresh_s: Sequence[float] = (),
+        recalibrate: bool = False,
     ) -> None:
         detector, view, names = monitor.detector, monitor.view, names or {}
         layout, (upper, lower) = detector.layout, detector.deployment.limits
@@ -90,7 +91,7 @@ class RecordingScorer:
             raise DataError(
                 f"{error}\n--map WANTED=PRESENT uses a channel under another name."
             ) from error
-        self._scanner = scanner = Scanner(detector, view, chosen, refresh_s)
+        self._scanner = scanner = Scanner(detector, view, chosen, refresh_s, recalibrate)
         self._tracker = EventTracker(
             scanner.measurer,
             [names.get(channel.name, channel.name) for channel in chosen],
@@ -106,6 +107,7 @@ class RecordingScorer:
             describe_matches(recording, names, chosen, layout),
             scanner.measurer.channels,
             scanner.measurer.measures,
+            scanner.notices,
         )
         self._window_count = 0
         for line in self.setting.matches:
@@ -151,9 +153,10 @@ class Stream(RecordingScorer):
         titles: Sequence[str],
         names: Mapping[str, str] | None = None,
         refresh_s: Sequence[float] = (),
+        recalibrate: bool = False,
     ) -> None:
         """`recording` has a `Buffer` for each channel, and `titles` are their names in `push`."""
-        super().__init__(monitor, recording, names, refresh_s)
+        super().__init__(monitor, recording, names, refresh_s, recalibrate)
         self._titles, self._channels, self._closed = list(titles), recording.channels, False
 
     def push(self, samples: Any) -> Detection:
@@ -221,6 +224,7 @@ class Monitor:
         channels: Sequence[str] | None = None,
         names: Mapping[str, str] | None = None,
         refresh_s: Sequence[float] = (),
+        recalibrate: bool = False,
         **file_options: Any,
     ) -> Detection:
         """Score one complete recording.
@@ -234,6 +238,7 @@ class Monitor:
                 "ECG (µV)". By default they are the detector's. For a file, see `read_recording`.
             names: Maps the detector's channel names to the recording's.
             refresh_s: Times in seconds at which to do what `Stream.refresh` does.
+            recalibrate: Adapt the threshold to this recording, without labels.
             file_options: Further arguments of `read_recording`.
 
         Returns:
@@ -246,7 +251,7 @@ class Monitor:
             if not isinstance(source, Mapping | pd.DataFrame):
                 channels = channels or self._channels()
             source = array_recording("The array", named_columns(source, channels), rate_hz)
-        return RecordingScorer(self, source, names, refresh_s)._collect(ended=True)
+        return RecordingScorer(self, source, names, refresh_s, recalibrate)._collect(ended=True)
 
     def stream(
         self,
@@ -254,6 +259,7 @@ class Monitor:
         rate_hz: Rates,
         channels: Sequence[str] | None = None,
         names: Mapping[str, str] | None = None,
+        recalibrate: bool = False,
     ) -> Stream:
         """Start scoring a live signal.
 
@@ -262,6 +268,7 @@ class Monitor:
             channels: The names of each chunk's columns, with units if they need converting:
                 "ECG (µV)". By default the keys of `rate_hz`, or else the detector's channels.
             names: Maps the detector's channel names to the stream's.
+            recalibrate: Adapt the threshold to this stream, without labels.
 
         Returns:
             A `Stream` to `push` chunks of samples into.
@@ -270,7 +277,7 @@ class Monitor:
         if not titles:
             raise DataError("Name the stream's channels, such as channels=['ECG', 'EDA'].")
         recording = array_recording("The stream", {title: Buffer() for title in titles}, rate_hz)
-        return Stream(self, recording, titles, names)
+        return Stream(self, recording, titles, names, recalibrate=recalibrate)
 
     def _channels(self) -> list[str]:
         """Return the detector's channels, unless they are measures that its view derives."""

@@ -11,11 +11,11 @@ from typing import Any, Self, TextIO
 import numpy as np
 import pandas as pd
 
+from ..data.quality import NAMES
 from ..errors import ConfigError
 from ..files import atomic, inert_cell, writing
 from .events import ANOMALY, Event
 from .explain import Explanation
-from .quality import NAMES
 from .rows import ScoredRows
 from .summary import RecordingInfo, Summary
 from .timeline import Timeline
@@ -30,13 +30,13 @@ EVENT_COLUMNS = (
 )
 
 
-def score_table(rows: ScoredRows | None, threshold: float) -> pd.DataFrame:
+def score_table(rows: ScoredRows | None) -> pd.DataFrame:
     """Return the table of scores.csv. For None it is empty, with the same columns and types."""
     if rows is None:
         empty = pd.DataFrame(columns=list(SCORE_COLUMNS), dtype=float)
         return empty.astype({"flagged": bool, "quality": str})
     quality = np.array(NAMES)[rows.quality]
-    columns = (rows.start_s, rows.end_s, rows.score, threshold, rows.flagged, quality)
+    columns = (rows.start_s, rows.end_s, rows.score, rows.threshold, rows.flagged, quality)
     return pd.DataFrame(dict(zip(SCORE_COLUMNS, columns, strict=True)))
 
 
@@ -77,7 +77,7 @@ class Output:
         self.summary.add(rows, events)
         for part in rows:
             self.timeline.add(part)
-            table = score_table(part, self.info.threshold)
+            table = score_table(part)
             self._write(SCORES, SCORE_COLUMNS, table.itertuples(index=False))
         if events:
             self._write(EVENTS, EVENT_COLUMNS, map(_event_row, events))

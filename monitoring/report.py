@@ -50,7 +50,9 @@ def write_report(
     matches = [line.split(" -> ", 1) for line in info.matches]
     sections.append(Section("Channels", [Table(["Recording", "Detector"], matches, prose=True)]))
     subtitle = f"detector {info.detector} · threshold {info.threshold:.4g}"
-    write_text(path, render_page(info.recording, subtitle, sections, summary.notices()))
+    write_text(
+        path, render_page(info.recording, subtitle, sections, info.notices + summary.notices())
+    )
 
 
 def _anomalies(events: list[Event], total: int) -> Table:

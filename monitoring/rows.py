@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..data.quality import WAVEFORM_HZ
 from ..data.views.base import View
-from .quality import WAVEFORM_HZ
 
 WAVEFORMS = ("ecg", "ppg", "eeg", "emg", "eog", "resp")  # their mean level says nothing
 Table = TypeVar("Table", bound=tuple)
@@ -18,6 +18,7 @@ class ScoredRows(NamedTuple):
     start_s: np.ndarray
     end_s: np.ndarray
     score: np.ndarray  # NaN where the window is unscorable
+    threshold: np.ndarray  # the upper one, which changes with time under `--recalibrate`
     flagged: np.ndarray
     reliable: np.ndarray  # has a score, to which no channel with sensor trouble contributed
     quality: np.ndarray  # positions in quality.NAMES
@@ -25,6 +26,7 @@ class ScoredRows(NamedTuple):
     errors: np.ndarray  # (windows, own channels); NaN if the detector gives no map
     measures: np.ndarray  # (windows, Measurer.measures)
     contributions: np.ndarray  # (windows, features); NaN if the detector gives none
+    values: np.ndarray  # (windows, Scanner.value_names), before any personal baseline
 
 
 class Measure(NamedTuple):

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.baseline import Baseline, defines_baseline, measure_baseline
-from ..data.features import compute_features
+from ..data.features import compute_features, feature_set
 from ..data.loaders import make_batch
+from ..data.quality import FLAT, OK, UNSCORABLE, sensor_trouble
 from ..data.recording import Channel
 from ..data.views.base import Excerpt, Piece, View
 from ..data.views.cutting import Cut, block_count, finish, last_moment_s, read_block
@@ -19,7 +20,6 @@ from ..evaluation.thresholds.base import Boundary
 from ..models.base import Detector
 from ..models.scoring import score_batch
 from .buffer import Buffer
-from .quality import FLAT, OK, UNSCORABLE, sensor_trouble
 from .rows import Measurer, ScoredRows, concatenate, select_rows
 
 log = logging.getLogger(__name__)
@@ -57,10 +57,15 @@ class Scanner:
         view: View,
         channels: Sequence[Channel],
         refresh_s: Sequence[float] = (),
+        recalibrate: bool = False,
     ) -> None:
         self.detector, self.view, self.channels = detector, view, channels
         self.layout, self.measurer = detector.layout, Measurer(view)
         self.feature_names = detector.contribution_names()
+        features = feature_set(detector.features).names(self.layout) if detector.features else ()
+        self.value_names = (*features, *self.layout.context)
+        self.recalibrate = recalibrate
+        self.notices: list[str] = []  # what has been warned of so far, for the report
         self.refresh_s = sorted(refresh_s)  # when the view is to learn the person anew
         self._state: dict[str, Any] = {}
         self._block = 0
@@ -213,6 +218,7 @@ class Scanner:
             windows.start_s,
             windows.end_s,
             score,
+            np.full(count, deployment.limits[0]),
             flagged,
             np.isfinite(score) & ~blamed.any(axis=1),
             quality,
@@ -220,4 +226,5 @@ class Scanner:
             errors,
             measures,
             contributions,
+            np.hstack([item for item in (windows.features, windows.context) if item is not None]),
         )

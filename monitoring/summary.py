@@ -27,6 +27,7 @@ class RecordingInfo:
     matches: list[str]
     channels: list[str]
     measures: list[Measure]
+    notices: list[str]  # warnings, to which the Scanner adds as it goes
 
 
 class Summary:

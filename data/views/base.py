@@ -16,6 +16,7 @@ from ...errors import ConfigError
 from ...files import plain
 from ...targets import target_name
 from ..layout import Layout
+from ..quantities import Quantity
 from ..recording import Channel, Interval, Recording
 
 
@@ -155,6 +156,10 @@ class View(ABC):
 
     def refresh(self, state: dict[str, Any]) -> None:  # noqa: B027 (most views keep no template)
         """Take the latest windows as this person's normal, as after a false alarm."""
+
+    def context_quantities(self) -> dict[str, Quantity]:
+        """Return how names in `layout.context` are put into words when they explain an event."""
+        return {}
 
     def tally(self, recording: Recording, start_s: np.ndarray, end_s: np.ndarray) -> dict[str, int]:
         """Return counts for the report, such as missed beats. A study adds them up."""

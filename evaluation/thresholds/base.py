@@ -34,6 +34,7 @@ class Boundary(NamedTuple):
     lower: float = -math.inf
     promised_rate: float | None = None  # the share of normal windows that should be flagged
     warnings: tuple[str, ...] = ()  # shown in the terminal and the report
+    anomalous_share: float | None = None  # of the calibration windows, if the rule estimates it
 
     def flags(self, scores: np.ndarray) -> np.ndarray:
         """Return whether each score is flagged. NaN is not."""

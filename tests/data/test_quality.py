@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from physioad.data.formats import read_recording
+from physioad.data.quality import NAMES, sensor_trouble
 from physioad.data.views.base import Excerpt
-from physioad.monitoring.quality import NAMES, sensor_trouble
 from support.heartbeats import heart
 
 SECONDS = np.arange(2500) / 250

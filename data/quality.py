@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numba
 import numpy as np
 
-from ..data.views.base import Excerpt
+from .views.base import Excerpt
 
 OK, CLIPPING, FLAT, GAP, UNSCORABLE = range(5)  # a window is named after its worst trouble
 NAMES = ("ok", "clipping", "flat", "gap", "unscorable")
