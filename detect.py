@@ -15,18 +15,30 @@ def channel_pair(text: str) -> tuple[str, str]:
     return wanted, present
 
 
+def add_output_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--output` and `--annotations`, which `detect` and `scan` share."""
+    parser.add_argument(
+        "--output",
+        type=Path,
+        metavar="DIR",
+        help="for scores.csv, events.csv and report.html; default for a file: detections/NAME",
+    )
+    parser.add_argument(
+        "--annotations",
+        choices=("wfdb", "edf"),
+        action="append",
+        default=[],
+        help="also write the events as a WFDB or an EDF+ annotation file; may be given twice",
+    )
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run `detect.py` with these command-line arguments, by default those of the process."""
     parser = argparse.ArgumentParser("physioad detect", description=__doc__)
     add = parser.add_argument
     add("model", type=Path, metavar="RUN_OR_CHECKPOINT")
     add("file", metavar="FILE", help="a recording in any known format, or - for a stream")
-    add(
-        "--output",
-        type=Path,
-        metavar="DIR",
-        help="for scores.csv, events.csv and report.html; default: detections/NAME, and none for -",
-    )
+    add_output_options(parser)
     add(
         "--map",
         type=channel_pair,

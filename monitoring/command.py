@@ -1,12 +1,15 @@
-"""The body of `detect.py`: load the detector, then score a file or standard input."""
+"""The body of `detect.py`, and the scoring of a file that `scan` shares with it."""
 
 import logging
+import math
 from argparse import Namespace
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
-from ..console import results
+from ..console import progress, results
 from ..data.formats import read_recording
 from ..data.formats.base import options_from
+from ..data.recording import Recording
 from ..errors import ConfigError
 from ..files import safe_name
 from .events import ANOMALY, SENSOR
@@ -34,21 +37,53 @@ def detect(options: Namespace) -> None:
     elif options.explain_model or options.patient:
         log.warning("No explanation is asked for, since --explain names no endpoint.")
     monitor = load(options.model, options.allow)
-    (detect_stream if options.file == "-" else _detect_file)(monitor, options, explainer)
-
-
-def _detect_file(monitor: Monitor, options: Namespace, explainer: Explainer | None) -> None:
+    if options.file == "-":
+        detect_stream(monitor, options, explainer)
+        return
     path = Path(options.file).expanduser()
-    folder = options.output or Path("detections") / safe_name(path.stem)
+    report_recording(
+        monitor,
+        read_recording(path, **options_from(options)),
+        path,
+        options.output,
+        annotations=options.annotations,
+        names=dict(options.map),
+        refresh_s=options.refresh_at,
+        recalibrate=options.recalibrate,
+        explainer=explainer,
+    )
+
+
+def report_recording(
+    monitor: Monitor,
+    recording: Recording,
+    path: Path,
+    folder: Path | None = None,
+    *,
+    annotations: Collection[str] = (),
+    names: Mapping[str, str] | None = None,
+    refresh_s: Sequence[float] = (),
+    recalibrate: bool = False,
+    explainer: Explainer | None = None,
+) -> None:
+    """Score the recording that was read from `path`, write the output and print a summary.
+
+    `folder` is detections/NAME by default. The other arguments are those of `Monitor.score` and
+    `Detection.save`.
+    """
+    folder = folder or Path("detections") / safe_name(path.stem)
     if path.resolve() in [(folder / name).resolve() for name in FILES]:
         raise ConfigError(f"The output would replace {path}. Choose another --output.")
-    recording = read_recording(path, **options_from(options))
-    scorer = RecordingScorer(
-        monitor, recording, dict(options.map), options.refresh_at, options.recalibrate
-    )
+    scorer = RecordingScorer(monitor, recording, names, refresh_s, recalibrate)
+    minutes = math.ceil(max(channel.duration_s for channel in recording.channels) / 60)
     with Output(folder, scorer.setting) as output:
-        for found in scorer.advance(ended=True):
-            output.add(found.rows, found.events)
+        with progress("Minutes scored", minutes) as advance:
+            done = 0
+            for found in scorer.advance(ended=True):
+                output.add(found.rows, found.events)
+                while found.rows and done + 1 <= found.rows[-1].end_s[-1] / 60:
+                    done += 1
+                    advance()
         counts = output.summary.counts
         results.print(output.summary.sentence(), soft_wrap=True)
         for notice in output.summary.notices():

@@ -108,6 +108,7 @@ class RecordingScorer:
             scanner.measurer.channels,
             scanner.measurer.measures,
             scanner.notices,
+            monitor.notes,
         )
         self._window_count = 0
         for line in self.setting.matches:
@@ -211,10 +212,11 @@ class Monitor:
     Attributes:
         detector: The `Detector`, with its thresholds in `detector.deployment`.
         view: The `View` that cuts a recording into windows, as it did in training.
+        notes: Sentences on how recordings are judged, which the report shows at its top.
     """
 
-    def __init__(self, detector: Detector, view: View) -> None:
-        self.detector, self.view = detector, view
+    def __init__(self, detector: Detector, view: View, notes: Sequence[str] = ()) -> None:
+        self.detector, self.view, self.notes = detector, view, list(notes)
 
     def score(
         self,

@@ -29,7 +29,7 @@ def write_report(
 ) -> None:
     """Write report.html. `explanations` is keyed by each event's `start_s`."""
     anomalies, troubles = summary.top_events(ANOMALY), summary.top_events(SENSOR)
-    overview: list[str | Table | Picture] = [summary.sentence()]
+    overview: list[str | Table | Picture] = [*info.notes, summary.sentence()]
     if timeline.bins is not None:
         overview.append(_timeline(timeline.bins, info, anomalies))
     sections = [Section("Timeline", overview)]

@@ -28,6 +28,7 @@ class RecordingInfo:
     channels: list[str]
     measures: list[Measure]
     notices: list[str]  # warnings, to which the Scanner adds as it goes
+    notes: list[str]  # how the recording was judged
 
 
 class Summary:
