@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 BACKENDS = ("numba", "stumpy", "stumpy_gpu")
 # The update carries its rounding error along. It starts afresh where the signal's spread falls to
 # this share of what it was, as after a spike, since the old error would swamp the new values.
 RESTART_SHARE = 0.01
+LIFT = 2.0  # added to correlations, so that all are positive and 0 can stand for "no match"
+GROUP, ROWS = 128, 128  # a self-join takes this many columns and rows at a time
 
 _Stretch = tuple[np.ndarray, ...]  # the first five fields of Subsequences, for one of its runs
 
@@ -61,6 +64,37 @@ def join(
     for profile, reference in zip(profiles, references, strict=True):
         profile[:] = stump(query, length, reference, ignore_trivial=False)[:, 0]
     return profiles
+
+
+def self_join(
+    series: np.ndarray, length: int, starts: np.ndarray, count: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find the `count` nearest neighbours, within `series`, of the subsequences at `starts`.
+
+    Returns their distances and their starts, each (len(starts), count), nearest first. A neighbour
+    does not overlap its subsequence, and overlaps another neighbour by less than half. A
+    subsequence that holds NaN neither has nor is one. A missing neighbour gives NaN and -1.
+
+    Since rows are skipped, they come from a matrix product in float32 and not from the update.
+    """
+    windows = sliding_window_view(np.asarray(series, dtype=np.float64), length)
+    centred = windows - windows.mean(axis=1, keepdims=True)
+    norm = np.sqrt(np.einsum("ij,ij->i", centred, centred))
+    known = np.isfinite(norm)
+    flat = known & flat_subsequences(series, length)
+    # Two more coordinates give a flat subsequence its correlations of 1 and 0.5, and add LIFT.
+    targets = np.zeros((len(windows), length + 2), dtype=np.float32)
+    shaped = known & ~flat
+    np.divide(centred, norm[:, None], out=targets[:, :length], where=shaped[:, None])
+    targets[:, length], targets[:, length + 1] = flat, shaped
+    queries = targets[starts]
+    queries[:, length:] = queries[:, length:] @ (LIFT + np.array([[1.0, 0.5], [0.5, 0.0]]))
+    parts = [
+        _distinct_maxima(queries[rows] @ targets.T, starts[rows], length, count)
+        for rows in (slice(first, first + ROWS) for first in range(0, len(starts), ROWS))
+    ]
+    correlation, neighbours = map(np.concatenate, zip(*parts, strict=True))
+    return np.sqrt(2 * length * np.clip(1 - correlation, 0, None)), neighbours
 
 
 def flat_subsequences(series: np.ndarray, length: int) -> np.ndarray:
@@ -168,3 +202,31 @@ def _best_correlations(query_stretch: _Stretch, target_stretch: _Stretch) -> np.
             highest = max(highest, np.float64(covariance * inverses[column] + lift).view(np.int64))
         best[row] = np.int64(highest).view(np.float64) / query_norm[row] - 2
     return best
+
+
+@numba.njit(cache=True, nogil=True)
+def _distinct_maxima(
+    correlation: np.ndarray, starts: np.ndarray, length: int, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's `count` largest correlations and their columns. Overwrites the rows."""
+    best = np.full((len(starts), count), np.nan)
+    columns = np.full((len(starts), count), -1)
+    highest = np.empty(-(-correlation.shape[1] // GROUP), dtype=np.int32)
+    for row, start in enumerate(starts):
+        bits = correlation[row].view(np.int32)  # positive floats sort like their bits
+        bits[max(start - length + 1, 0) : start + length] = 0
+        first, last = 0, len(bits)
+        for rank in range(count):
+            for group in range(first // GROUP, -(-last // GROUP)):
+                members, top = bits[group * GROUP : (group + 1) * GROUP], np.int32(0)
+                for index in range(len(members)):
+                    top = max(top, members[index])
+                highest[group] = top
+            group = highest.argmax()
+            if highest[group] == 0:
+                break
+            column = group * GROUP + bits[group * GROUP : (group + 1) * GROUP].argmax()
+            best[row, rank], columns[row, rank] = correlation[row, column] - LIFT, column
+            first, last = max(column - length // 2, 0), min(column + length // 2 + 1, len(bits))
+            bits[first:last] = 0
+    return best, columns
