@@ -1,0 +1,202 @@
+"""One window for each heartbeat, with the evidence against it from the recording's own normal.
+
+Windows tile the time: each begins shortly before its beat, and ends where the next one begins. A
+long interval goes on in windows without a beat. docs/heartbeats.md gives the method.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ...errors import ConfigError, DataError
+from ...signals.beat_evidence import judge_beats
+from ...signals.beat_finding import clean_lead, interpolate
+from ...signals.beat_segments import RATE_HZ
+from ..channels import Wanted, match_channels
+from ..layout import Layout
+from ..quantities import Quantity
+from ..recording import Channel, Recording
+from .base import Block, Piece, View
+
+THRESHOLD = 4.0  # for the norm of the evidence
+LEAST_RATE_HZ = {"ecg": 50.0, "ppg": 15.0}
+LEAD_IN_S, LONGEST_S = 0.25, 3.0
+WINDOW_RATE_HZ, WINDOW_LENGTH = 50.0, 32
+
+SHAPE = Quantity(
+    "difference from the normal beat",
+    "%",
+    high="unusual beat shape",
+    value="shape_difference",
+    usual="usual_shape_difference",
+)
+QUANTITIES = {
+    "premature_z": Quantity(
+        "interval", "s", low="premature beat", value="interval_s", usual="usual_interval_s"
+    ),
+    "p_wave_z": Quantity(
+        "difference from the normal P wave",
+        "%",
+        high="unusual P wave",
+        value="p_wave_difference",
+        usual="usual_p_wave_difference",
+    ),
+    "pause_z": Quantity(
+        "interval", "s", high="pause", value="next_interval_s", usual="usual_interval_s"
+    ),
+    "rate_z": Quantity(
+        "heart rate",
+        "a minute",
+        low="slow heart rate",
+        high="fast heart rate",
+        value="heart_rate",
+        usual="usual_heart_rate",
+    ),
+    "irregularity_z": Quantity(
+        "change from one interval to the next",
+        "%",
+        high="irregular rhythm",
+        value="irregularity",
+        usual="usual_irregularity",
+    ),
+}
+QUOTED = tuple(
+    dict.fromkeys(
+        name for item in (SHAPE, *QUANTITIES.values()) for name in (item.value, item.usual)
+    )
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeartbeatsView(View):
+    """Judges the shape and timing of each beat, and the rhythm, in all ECG leads or else a PPG.
+
+    Attributes:
+        channels: The channels to read. None takes every ECG lead, or else every PPG.
+        type: `ecg` or `ppg`. None takes the type of the channels.
+        seconds: The normal beat is learned from so much signal at a time.
+        episode_s: A change of rhythm is flagged for this long, and then taken as the new normal.
+    """
+
+    physical_units = False
+    required_channels = 0  # any lead may be lost while another goes on
+
+    channels: tuple[str, ...] | None = None
+    type: str | None = None
+    seconds: float = 600.0
+    episode_s: float = 60.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.channels is not None:
+            names = [self.channels] if isinstance(self.channels, str) else self.channels
+            object.__setattr__(self, "channels", tuple(names))
+        if self.type not in (None, *LEAST_RATE_HZ):
+            raise ConfigError(f"view.type is {self.type!r}. Choose ecg or ppg.")
+        if not 10 <= self.seconds <= 3600:
+            raise ConfigError(f"view.seconds is {self.seconds}. For heartbeats, give 10 to 3600.")
+        if self.baseline_s:
+            raise ConfigError("view.baseline_s does not apply to heartbeats, which find their own.")
+
+    def bind(self, recording: Recording) -> Self:
+        found = list(recording.channels)
+        if self.channels:
+            found = match_channels(recording, [Wanted(name) for name in self.channels])
+        type = self.type or next(
+            (type for type in LEAST_RATE_HZ if any(item.type == type for item in found)), None
+        )
+        if not self.channels:
+            found = [item for item in found if item.type == type]
+            found = [item for item in found if item.rate_hz >= LEAST_RATE_HZ[item.type]] or found
+        if not type or not found:
+            raise DataError(
+                f"{recording.name} has no {self.type or 'ECG or PPG'} to find heartbeats in. It "
+                f"has: {', '.join(item.name for item in recording.channels)}."
+            )
+        return replace(self, channels=tuple(item.name for item in found), type=type)
+
+    def layout(self) -> Layout:
+        names = self.channels or ()
+        return Layout(
+            channels=names,
+            types=(str(self.type),) * len(names),
+            units=("",) * len(names),
+            rate_hz=WINDOW_RATE_HZ,
+            length=WINDOW_LENGTH,
+            context=(*self._evidence(), *QUOTED),
+        )
+
+    def select(self, recording: Recording) -> list[Channel]:
+        """The leads, in any unit, since each is compared only with itself."""
+        channels = match_channels(recording, [Wanted(name) for name in self.channels or ()])
+        least_hz = LEAST_RATE_HZ[str(self.type)]
+        for channel in channels:
+            if channel.rate_hz < least_hz:
+                raise DataError(
+                    f"{recording.name}: {channel.name} has {channel.rate_hz:g} Hz, and finding "
+                    f"beats needs {least_hz:g} Hz. Check the rate, or choose another channel."
+                )
+        return channels
+
+    @property
+    def internal_context(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(name for name in self.layout().context if name != "heart_rate")
+
+    def context_quantities(self) -> dict[str, Quantity]:
+        return self._evidence() | {"heart_rate": Quantity("heart rate", "a minute")}
+
+    def _evidence(self) -> dict[str, Quantity]:
+        return {f"{name} shape_z": SHAPE for name in self.channels or ()} | QUANTITIES
+
+    @property
+    def block_s(self) -> float:
+        return self.seconds
+
+    @property
+    def margins_s(self) -> tuple[float, float]:
+        return 90.0, min(45.0, self.seconds / 2)
+
+    @property
+    def shortest_s(self) -> float:
+        return LONGEST_S
+
+    def cut(self, block: Block, state: dict[str, Any]) -> Piece | None:
+        first_s = max(block.start_s - self.margins_s[0], block.origin_s)
+        last_s = max(item.start_s + len(item.values) / item.rate_hz for item in block.excerpts)
+        last_s = min(last_s, block.end_s + self.margins_s[1], block.limit_s)
+        count, type = math.floor((last_s - first_s) * RATE_HZ), str(self.type)
+        leads = np.stack(
+            [
+                clean_lead(item.values, item.rate_hz, type, first_s - item.start_s, count)
+                for item in block.excerpts
+            ]
+        )
+        times_s, shape_z, columns = judge_beats(leads, type, state)
+        times_s = times_s + first_s
+        start_s, end_s, beat = _tile(times_s, state.get("until_s", first_s), block.end_s, last_s)
+        if not len(start_s):
+            return None
+        state["until_s"] = end_s[-1]
+        context = np.zeros((len(beat), len(self.layout().context)))
+        for index, name in enumerate(self.layout().context):
+            if name in columns:
+                context[:, index] = columns[name][beat]
+        if len(times_s):
+            context[np.arange(len(beat)), shape_z.argmax(axis=1)[beat]] = shape_z.max(axis=1)[beat]
+        offsets_s = np.arange(WINDOW_LENGTH) / WINDOW_RATE_HZ
+        positions = ((start_s - first_s)[:, None] + offsets_s).ravel() * RATE_HZ
+        signals = np.stack(
+            [interpolate(lead, positions).reshape(len(beat), -1) for lead in leads], 1
+        )
+        return Piece(np.nan_to_num(signals), start_s, end_s, context)
+
+
+def _tile(
+    times_s: np.ndarray, from_s: float, until_s: float, last_s: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the start, end and beat of the windows that begin from `from_s` to `until_s`."""
+    starts_s = times_s - np.minimum(LEAD_IN_S, 0.4 * np.diff(times_s, prepend=-np.inf))
+    beat = np.flatnonzero((times_s >= from_s) & (starts_s < until_s))
+    return np.r_[from_s, starts_s[beat[1:]]][: len(beat)], np.r_[starts_s[1:], last_s][beat], beat

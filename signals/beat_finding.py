@@ -1,0 +1,176 @@
+"""Beats in several ECG leads at once, or in a PPG, over minutes of signal.
+
+Each lead's envelope is divided by the height of its own beats, so gain and polarity do not matter.
+The envelopes are averaged with weights that follow each lead's contrast from second to second, so
+a noisy or lost lead neither adds beats nor hides them.
+"""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from .beat_segments import RATE_HZ, bridge_short_gaps
+from .cascade_qrs import band_pass
+
+BANDS_HZ = {"ecg": (0.8, 35.0), "ppg": (0.6, 8.0)}
+QRS_BAND_HZ = (5.0, 22.0)
+ENVELOPE_S = 0.1
+REFRACTORY_S = {"ecg": 0.2, "ppg": 0.28}
+FLAT_S, SETTLING_S = 1.0, 0.2
+FRAME_S = 0.25  # heights and weights are measured this often
+CLEAR, FAINT = 0.4, 0.15  # of the usual height; a faint peak is a beat only where one is missing
+AFTER_WAVE_S, AFTER_WAVE = (
+    0.38,
+    0.55,
+)  # a peak this soon and this much lower is a T or dicrotic wave
+
+
+class Beats(NamedTuple):
+    """The beats of some leads."""
+
+    times_s: np.ndarray  # (beats,) from the first sample
+    contrast: np.ndarray  # (beats, leads): beat height over the level between beats; 0 if lost
+
+
+def clean_lead(
+    values: np.ndarray, rate_hz: float, type: str, first_s: float, count: int
+) -> np.ndarray:
+    """Band-pass an `ecg` or `ppg`, (time,), and return `count` samples at `RATE_HZ`.
+
+    They begin `first_s` after its first sample. Gaps and flat lines are NaN.
+    """
+    values = np.array(bridge_short_gaps(values, rate_hz) if len(values) else values, dtype=float)
+    _blank_flat_lines(values, round(FLAT_S * rate_hz))
+    filtered = band_pass(values, rate_hz, *BANDS_HZ[type])
+    even = interpolate(filtered, (first_s + np.arange(count) / RATE_HZ) * rate_hz)
+    # At this rate, a second pass leaves next to nothing of mains hum.
+    return band_pass(even, RATE_HZ, 0.3, BANDS_HZ["ecg"][1])
+
+
+def find_beats_in_leads(leads: np.ndarray, type: str) -> Beats:
+    """Find the beats in `leads`, (leads, time), from `clean_lead`."""
+    frame = round(FRAME_S * RATE_HZ)
+    frames = np.arange(-(-leads.shape[1] // frame)) * frame + frame / 2
+    envelopes = np.stack([_envelope(lead, type) for lead in leads])
+    heights, contrasts = np.stack([_height_and_contrast(item, frame) for item in envelopes], axis=1)
+    weights = contrasts**3
+    weights /= np.maximum(weights.sum(axis=0), 1e-300)
+    joint = _weighted_sum(envelopes, weights / heights, frame)
+    times_s = _pick_peaks(joint, round(REFRACTORY_S[type] * RATE_HZ)) / RATE_HZ
+    contrast = [np.interp(times_s * RATE_HZ, frames, item) for item in contrasts]
+    return Beats(times_s, np.stack(contrast, axis=1))
+
+
+@numba.njit(cache=True)
+def interpolate(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Return the cubic (Catmull-Rom) interpolation of (time,) at `positions`; NaN outside."""
+    result, last = np.full(len(positions), np.nan), len(values) - 1
+    for index, position in enumerate(positions):
+        if 0 <= position <= last:
+            left = int(position)
+            part = position - left
+            a, b = values[max(left - 1, 0)], values[left]
+            c, d = values[min(left + 1, last)], values[min(left + 2, last)]
+            curve = 2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a)
+            result[index] = b + 0.5 * part * (c - a + part * curve)
+    return result
+
+
+@numba.njit(cache=True)
+def _blank_flat_lines(values: np.ndarray, shortest: int) -> None:
+    first = 0
+    for index in range(1, len(values) + 1):
+        if index == len(values) or values[index] != values[first]:
+            if index - first >= shortest:
+                values[first:index] = np.nan
+            first = index
+
+
+def _envelope(lead: np.ndarray, type: str) -> np.ndarray:
+    """The root mean square of the QRS band, or of a pulse's upstroke. It is 0 in gaps."""
+    from scipy.ndimage import uniform_filter1d
+
+    if type == "ecg":
+        sharp = np.nan_to_num(band_pass(lead, RATE_HZ, *QRS_BAND_HZ), copy=False)
+    else:
+        slope = np.nan_to_num(np.gradient(lead), copy=False)
+        # A pulse rises faster than it falls, whichever way up it was recorded.
+        low, high = np.percentile(slope, [4, 96])
+        sharp = np.maximum(slope if high >= -low else -slope, 0)
+    width = round(ENVELOPE_S * RATE_HZ) | 1
+    power = uniform_filter1d(uniform_filter1d(sharp**2, width), width // 2 | 1)
+    return np.sqrt(np.maximum(power, 0)) * np.isfinite(lead)
+
+
+def _height_and_contrast(envelope: np.ndarray, frame: int) -> np.ndarray:
+    """Return (2, frames): the usual height of a beat, and how far beats stand out just now."""
+    from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
+
+    parts = np.pad(envelope, (0, -len(envelope) % frame), mode="edge").reshape(-1, frame)
+    present = parts.min(axis=1) > 0
+    result = np.stack([np.ones(len(parts)), np.zeros(len(parts))])
+    if not present.any():
+        return result
+    parts = parts[present]
+    tallest = maximum_filter1d(parts.max(axis=1), 7)
+    height = median_filter(tallest, 41, mode="reflect")
+    # Without a floor, the noise of a long pause would be scaled up into beats.
+    height = np.maximum(height, 0.3 * np.percentile(tallest, 70))
+    between = uniform_filter1d(minimum_filter1d(parts.mean(axis=1), 3), 3)
+    contrast = np.minimum(height, maximum_filter1d(tallest, 5)) / (between + 0.05 * height)
+    result[:, present] = height, contrast
+    result[0] = np.interp(np.arange(len(present)), np.flatnonzero(present), height)
+    result[1] *= np.where(minimum_filter1d(present, 3), 1.0, 0.05)
+    return result
+
+
+@numba.njit(cache=True)
+def _weighted_sum(envelopes: np.ndarray, weights: np.ndarray, frame: int) -> np.ndarray:
+    """Sum (leads, time) with weights, (leads, frames), that change linearly between frames."""
+    total, last = np.zeros(envelopes.shape[1]), weights.shape[1] - 1
+    for lead in range(len(envelopes)):
+        for index in range(len(total)):
+            position = max(index / frame - 0.5, 0.0)
+            left = int(position)
+            low, high = weights[lead, left], weights[lead, min(left + 1, last)]
+            total[index] += envelopes[lead, index] * (low + (position - left) * (high - low))
+    return total
+
+
+@numba.njit(cache=True)
+def _pick_peaks(envelope: np.ndarray, refractory: int) -> np.ndarray:
+    """Return the sample numbers of the beats in an envelope whose usual beat has height 1."""
+    peaks = np.array(
+        [
+            index
+            for index in range(1, len(envelope) - 1)
+            if envelope[index] > FAINT
+            and envelope[index - 1] < envelope[index] >= envelope[index + 1]
+            and envelope[index] >= envelope[max(index - refractory, 0) : index + refractory].max()
+        ],
+        dtype=np.int64,
+    )
+    heights = envelope[peaks]
+    possible = np.ones(len(peaks), dtype=np.bool_)
+    for index in range(1, len(peaks)):
+        soon = peaks[index] - peaks[index - 1] < AFTER_WAVE_S * RATE_HZ
+        low = heights[index] < AFTER_WAVE * min(heights[index - 1], 1.5)
+        possible[index] = not (soon and low and possible[index - 1])
+    chosen = possible & (heights > CLEAR)
+    for _ in range(3):
+        beats = np.flatnonzero(chosen)
+        intervals = np.diff(peaks[beats])
+        for gap in range(len(intervals)):
+            before, after = beats[gap], beats[gap + 1]
+            if after == before + 1:
+                continue
+            usual = np.median(intervals[max(gap - 8, 0) : gap + 9])
+            best, least = -1, FAINT
+            for index in range(before + 1, after):
+                room = min(peaks[index] - peaks[before], peaks[after] - peaks[index])
+                if possible[index] and heights[index] > least and room > max(0.5 * usual, 35):
+                    best, least = index, heights[index]
+            if best >= 0 and intervals[gap] > 1.45 * usual:
+                chosen[best] = least > 2.5 * np.median(envelope[peaks[before] : peaks[after]])
+    return peaks[chosen]
