@@ -25,6 +25,7 @@ data:
   anomaly_kinds: null  # contaminate with this many kinds only, the commonest first
   train_kinds: null  # patterns such as [rest, phasic*]; other kinds leave training and validation
   test_kinds: null
+  drop_poor_quality: null  # true keeps windows with sensor trouble out of fitting and the threshold
   masking: ${oc.select:model.default_masking,null}  # randm, randbm or bom
   mask_share: 0.25  # of each window's length
   batch_size: null  # null takes model.batch_size

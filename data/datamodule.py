@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -19,9 +20,12 @@ from .contamination import commonest_kinds, contaminate
 from .loaders import BatchOptions, BatchOrder, BatchReader, ordered_loader
 from .masking import STRATEGIES
 from .protocols import Fold
+from .quality import NAMES, OK
 from .recording import UNLABELLED
 from .views.base import View
 from .windows import ROW_COLUMNS, Windows
+
+LEAST_GOOD_WINDOWS, LEAST_GOOD_SHARE = 20, 0.25  # of a side, for its poor windows to be dropped
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class DataSettings:
     mask_share: float = 0.25
     batch_size: int | None = None
     num_workers: int = 0
+    drop_poor_quality: bool | None = None
 
     def __post_init__(self) -> None:
         share = self.contamination
@@ -47,6 +52,8 @@ class DataSettings:
             raise ConfigError(f"data.masking is {self.masking!r}. Choose from {STRATEGIES}.")
         if not (isinstance(self.mask_share, int | float) and 0 < self.mask_share < 1):
             raise ConfigError(f"data.mask_share must lie between 0 and 1, not {self.mask_share!r}.")
+        if not isinstance(drop := self.drop_poor_quality, bool | None):
+            raise ConfigError(f"data.drop_poor_quality must be true or false, not {drop!r}.")
         for key in ("anomaly_kinds", "batch_size"):
             if (value := getattr(self, key)) is not None and not (type(value) is int and value > 0):
                 raise ConfigError(f"data.{key} must be a positive whole number, not {value!r}.")
@@ -76,6 +83,7 @@ class WindowDataModule(LightningDataModule):
         training, validation, test: Positions in `windows`.
         held_out: The validation rows before contamination is applied. Thresholds that use labels
             are fitted on them, since at a contamination of 0 `validation` holds no anomaly.
+        poor_quality_dropped: How many windows `data.drop_poor_quality` took from those two sides.
         cleaner: Called when fitting starts, to drop training windows (`cleaning.share`).
         evaluator: Fits the threshold and computes the test figures. Without one, as for an
             ensemble's member, nothing is flagged. `experiments` supplies both.
@@ -104,6 +112,10 @@ class WindowDataModule(LightningDataModule):
             _of_kinds(windows, rows[windows.column("scorable")[rows]], settings.train_kinds)
             for rows in (fold.training, fold.validation)
         )
+        self.poor_quality_dropped = 0
+        if settings.drop_poor_quality:
+            training = self._of_good_quality(training, "training")
+            self.held_out = self._of_good_quality(self.held_out, "validation")
         kinds = None
         if settings.anomaly_kinds is not None:
             anomalous = training[windows.column("label")[training] == 1]
@@ -116,6 +128,20 @@ class WindowDataModule(LightningDataModule):
                 f"No window is left to train on, of {len(fold.training)}. "
                 "Check the labels, data.contamination and data.train_kinds."
             )
+
+    def _of_good_quality(self, rows: np.ndarray, side: str) -> np.ndarray:
+        """Return the rows whose quality is ok, or all of them if those are too few to fit on."""
+        quality = self.windows.column("quality")[rows]
+        good = rows[quality == NAMES[OK]]
+        if len(good) < min(max(LEAST_GOOD_WINDOWS, LEAST_GOOD_SHARE * len(rows)), len(rows)):
+            cause = Counter(quality[quality != NAMES[OK]]).most_common(1)[0][0]
+            self.warnings.append(
+                f"data.drop_poor_quality would leave too few {side} windows, so the poor ones "
+                f"(mostly {cause}) were kept."
+            )
+            return rows
+        self.poor_quality_dropped += len(rows) - len(good)
+        return good
 
     def _contaminated(self, rows: np.ndarray, kinds: list[str] | None, side: str) -> np.ndarray:
         labels, share = self.windows.column("label")[rows], self.settings.contamination

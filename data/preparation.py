@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import DataError
 from .datasets.source import Source
+from .quality import Sensors, recording_quality
 from .views.base import View
 from .views.cutting import cut_interval, last_moment_s
 
@@ -59,7 +60,7 @@ def _prepare(source: Source, view: View, file: BinaryIO) -> Prepared:
     recording = source.load()
     if not recording.intervals:
         return Prepared({}, {"recordings outside the study": 1})
-    channels = view.select(recording)
+    channels = Sensors(view.select(recording), recording)
     parts: list[dict[str, np.ndarray]] = []
     lengths_s: list[float] = []
     for interval in sorted(recording.intervals, key=lambda item: item.start_s):
@@ -84,6 +85,9 @@ def _prepare(source: Source, view: View, file: BinaryIO) -> Prepared:
             f"needs {view.shortest_s:g} s. Shorten the window (view.seconds)."
         )
     columns = _joined(parts)
+    columns["quality"] = recording_quality(
+        channels, columns["start_s"], columns["end_s"], columns["scorable"]
+    )
     names = {"subject": source.subject, "recording": source.name, "split": source.split}
     for key, text in names.items():
         columns[key] = np.full(len(columns["seed"]), text, dtype=object)

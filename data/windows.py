@@ -15,6 +15,7 @@ import pandas as pd
 from .baseline import Baseline, defines_baseline, measure_baseline, touches_baseline
 from .features import compute_features
 from .layout import Layout
+from .quality import array_quality
 from .recording import UNLABELLED
 from .views.cutting import window_seeds
 
@@ -51,8 +52,8 @@ class Windows:
 
     Rows are addressed by position, and each subject's rows are in time order.
 
-    Beside ROW_COLUMNS, `table` has `split`, `seed`, `scorable`, and `kept_s`: how much of the
-    subject's kept time comes before the window.
+    Beside ROW_COLUMNS, `table` has `split`, `seed`, `scorable`, `quality` (one of `quality.NAMES`)
+    and `kept_s`: how much of the subject's kept time comes before the window.
     """
 
     table: pd.DataFrame
@@ -89,6 +90,7 @@ class Windows:
                 "split": "",
                 "seed": window_seeds(signals),
                 "scorable": True,
+                "quality": array_quality(signals, layout),
             }
         )
         table["kept_s"] = table.start_s - table.groupby("subject").start_s.transform("min")

@@ -76,6 +76,9 @@ class Evaluator:
         deployment.lower_threshold = float(boundary.lower)
         deployment.facts["threshold"] = self.config["names"]["threshold"]
         deployment.facts["uses_labels"] = [name for name, uses in users.items() if uses]
+        deployment.facts.pop("estimated_anomalous_share", None)  # of an earlier rule
+        if boundary.anomalous_share is not None:
+            deployment.facts["estimated_anomalous_share"] = float(boundary.anomalous_share)
 
     def boundaries(
         self, table: pd.DataFrame, columns: Sequence[str], supervised: bool
@@ -151,4 +154,4 @@ def score_sides(
             parts += [part.assign(side=side) for part in ranks.all_gather(work)]
     scores = pd.concat([part for part in parts if len(part)] or parts).sort_index(kind="stable")
     scores = scores.assign(**vital_columns(windows, scores.index.to_numpy(int)))
-    return pd.concat([windows.table.iloc[scores.index][ROW_COLUMNS], scores], axis=1)
+    return pd.concat([windows.table.iloc[scores.index][[*ROW_COLUMNS, "quality"]], scores], axis=1)

@@ -45,6 +45,7 @@ def run_fold(plan: Plan, fold: Fold, run: Run, ranks: Ranks, logger: FoldLogger 
             side: {"windows": len(rows), "anomalous": int(np.sum(labels[rows] == 1))}
             for side, rows in (("training", data.training), ("validation", data.validation))
         },
+        "poor_quality_dropped": data.poor_quality_dropped,
         "cleaned_rows": np.setdiff1d(data.uncleaned, data.training),
         "trained_on": sorted(set(data.windows.column("subject")[fold.training])),
         "code": code,
@@ -135,6 +136,7 @@ def save_fold(
     record = record | {
         "error": None,
         "uses_labels": detector.deployment.facts["uses_labels"],
+        "estimated_anomalous_share": detector.deployment.facts.get("estimated_anomalous_share"),
         "notes": detector.notes(),
         "boundaries": stored,
         "threshold_warnings": stored[score_column(run.config["score"], table)]["warnings"],
@@ -147,7 +149,7 @@ def write_failure(plan: Plan, fold: Fold, run: Run, message: str) -> None:
     """Record a failed fold. Its test windows stay in the run, with no score."""
     windows = plan.study.windows
     rows = tested_rows(windows, fold.test, data_settings(plan.config))
-    table = windows.table.iloc[rows][ROW_COLUMNS].assign(score=np.nan, side="test")
+    table = windows.table.iloc[rows][[*ROW_COLUMNS, "quality"]].assign(score=np.nan, side="test")
     write_record(run, fold.name, table, {"error": message, "boundaries": {}})
 
 

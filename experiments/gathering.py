@@ -5,10 +5,12 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock
 
+from ..data.quality import NAMES, OK
 from ..evaluation.events import continuous_figures
 from ..evaluation.metrics import FIGURES
 from ..evaluation.summary import (
     figures_by,
+    finite_mean,
     judged,
     mean_figures,
     overall,
@@ -44,6 +46,10 @@ def _metrics(run: Run, scores: pd.DataFrame) -> dict[str, Any]:
             name: overall(run.scored(name)) | {"validation": _validation(run, name)}
             for name in run.variants
         },
+        "poor_quality": _poor_quality(run),
+        "estimated_anomalous_share": finite_mean(
+            [record.get("estimated_anomalous_share") for record in done.values()]
+        ),
         "failed_folds": {name: item["error"] for name, item in records.items() if item["error"]},
         "skipped_recordings": run.study["skipped"],
         "notes": _notes(done),
@@ -65,6 +71,15 @@ def _validation(run: Run, variant: str | None) -> dict[str, Any]:
     """Return the mean over folds of the validation figures, which settings are chosen by."""
     by_fold = figures_by(run.scored(variant, "validation"), "fold")
     return mean_figures(list(by_fold.values()), FIGURES)
+
+
+def _poor_quality(run: Run) -> dict[str, int] | None:
+    """Count the test windows of poor quality by cause. Release 0.1 did not judge its folds'."""
+    test = run.windows[run.windows.side == "test"]
+    if "quality" not in test or test.quality.isna().any():
+        return None
+    counts = test.quality[test.quality != NAMES[OK]].value_counts()
+    return {str(cause): int(count) for cause, count in counts.items()}
 
 
 def _notes(records: dict[str, dict[str, Any]]) -> dict[str, str]:

@@ -28,7 +28,9 @@ from .plan import SHARED_KEYS, Plan, data_settings, describe, load_windows, make
 from .run import REPORT_ARRAYS, Run, check_code, claim
 
 SCORING_KEYS = ("data.masking", "data.mask_share", "data.batch_size")
-TRAINING_KEYS = ("data.contamination", "data.anomaly_kinds", "data.train_kinds")
+TRAINING_KEYS = (
+    *("data.contamination", "data.anomaly_kinds", "data.train_kinds", "data.drop_poor_quality"),
+)
 OPEN_GROUPS = ("threshold", "score", "evaluation", "data", "model", "trainer")
 
 
@@ -55,6 +57,7 @@ def rescore(
 def changed_config(original: Config, changes: Sequence[str]) -> Config:
     """Return the config with each KEY=VALUE applied. A key that needs training is refused."""
     config = copy.deepcopy(original)
+    config["data"].setdefault("drop_poor_quality", None)  # release 0.1 had no such key
     pairs = [change.partition("=") for change in changes]
     # Choices of groups first, so that their keys can be set in the same command.
     for key, equals, text in sorted(pairs, key=lambda pair: "." in pair[0]):
@@ -128,7 +131,7 @@ def _rescore(
     @cache
     def original_plan() -> Plan:
         refuse_edited_code()
-        plan = make_plan(source.config)
+        plan = make_plan(changed_config(source.config, []))
         if describe(plan.study, [], False)["fingerprint"] != source.study["fingerprint"]:
             raise DataError(f"The data of {source.path} has changed since it was trained.")
         return Plan(config, plan.study, plan.folds)

@@ -70,6 +70,28 @@ def counts_sentence(run: Run) -> str:
     return " ".join(parts)
 
 
+def data_sentences(run: Run) -> list[str]:
+    """Say how many windows are of poor quality, and what share the threshold takes as anomalous."""
+    found = []
+    if poor := run.metrics.get("poor_quality"):  # runs of release 0.1 lack these keys
+        causes = ", ".join(f"{cause} {count:,}" for cause, count in poor.items())
+        found.append(
+            f"{sum(poor.values()):,} test windows have poor signal quality ({causes}). "
+            "Those with a score count in the figures."
+        )
+    dropped = [record.get("poor_quality_dropped", 0) for record in run.records.values()]
+    if any(dropped):
+        where = "" if len(dropped) == 1 else " in the fold with most"
+        found.append(f"{max(dropped):,} poor windows were kept out of fitting{where}.")
+    if (share := run.metrics.get("estimated_anomalous_share")) is not None:
+        mean = " (mean over folds)" if len(run.folds) > 1 else ""
+        found.append(
+            f"Estimated anomalous share: {share:.1%} of the windows that the threshold was "
+            f"fitted on{mean}."
+        )
+    return found
+
+
 def notices(run: Run) -> list[str]:
     """List the warnings about a run, such as simulated data, use of labels and failed folds."""
     metrics, found = run.metrics, []

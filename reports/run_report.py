@@ -8,7 +8,14 @@ from ..console import results
 from ..experiments.run import Run
 from ..files import write_text
 from . import sections
-from .headline import counts_sentence, detector_name, headline_table, notices, scopes_of
+from .headline import (
+    counts_sentence,
+    data_sentences,
+    detector_name,
+    headline_table,
+    notices,
+    scopes_of,
+)
 from .page import render_page
 from .sections.variants import variants_table
 from .terminal import print_table
@@ -43,7 +50,8 @@ def present(run: Run, output: Path | None = None, table: bool = True) -> None:
             print_table(headline_table(run, scope))
         if run.variants and scopes_of(run):
             print_table(variants_table(run))
-        results.print(counts_sentence(run), soft_wrap=True)
+        for sentence in (counts_sentence(run), *data_sentences(run)):
+            results.print(sentence, soft_wrap=True)
         for key, note in run.metrics["notes"].items():
             results.print(f"{key.capitalize()}: {note}", soft_wrap=True)
     for notice in notices(run):

@@ -6,7 +6,7 @@ import pandas as pd
 from ...evaluation.metrics import curves
 from ...evaluation.summary import judged
 from ...experiments.run import Run
-from ..headline import counts_sentence, headline_table, scopes_of
+from ..headline import counts_sentence, data_sentences, headline_table, scopes_of
 from ..page import Picture, Section, Table
 from ..plots import ANOMALOUS, CLASSES, GREY, canvas, histogram, label_log_axis
 
@@ -17,7 +17,7 @@ LIMITS = (-0.02, 1.02)
 
 def sections(run: Run) -> list[Section]:
     """Return the main results. Without a test set, the histogram shows the validation scores."""
-    parts: list[str | Table | Picture] = [counts_sentence(run)]
+    parts: list[str | Table | Picture] = [counts_sentence(run), *data_sentences(run)]
     parts += [headline_table(run, scope) for scope in scopes_of(run)]
     parts += [f"{key.capitalize()}: {note}" for key, note in run.metrics["notes"].items()]
     table = judged(run.scores)
