@@ -12,7 +12,14 @@ from .recording import Channel, Recording
 from .samples import mapped
 from .units import conversion, quantity, standard_unit
 
-__all__ = ["Wanted", "channel_type", "in_unit", "match_channels", "split_unit"]
+__all__ = [
+    "MissingChannelError",
+    "Wanted",
+    "channel_type",
+    "in_unit",
+    "match_channels",
+    "split_unit",
+]
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +37,13 @@ class Wanted(NamedTuple):
     def kind(self) -> str:
         """The type, inferred from the name where it is not given."""
         return self.type if self.type not in ("", "other") else channel_type(self.name)
+
+
+class MissingChannelError(DataError):
+    """A recording lacks the channels `missing`. `free` are those of its own that matched none."""
+
+    missing: Sequence[Wanted] = ()
+    free: Sequence[Channel] = ()
 
 
 def match_channels(recording: Recording, wanted: Sequence[Wanted]) -> list[Channel]:
@@ -54,9 +68,19 @@ def match_channels(recording: Recording, wanted: Sequence[Wanted]) -> list[Chann
             f"Columns without names are taken in order: {_names(channels)} as {_names(wanted)}. "
             "Name them with data.channels or --channels if that is wrong."
         )
+    missing = []
     for place, request in enumerate(wanted):
         if place not in found:
-            found[place] = _only_of_its_type(recording, request, wanted, set(found.values()))
+            only = _only_of_its_type(recording, request, wanted, set(found.values()))
+            if only is None:
+                missing.append(request)
+            else:
+                found[place] = only
+    if missing:
+        error = MissingChannelError(_absence(recording, missing))
+        error.missing = missing
+        error.free = [item for index, item in enumerate(channels) if index not in found.values()]
+        raise error
     return [
         in_unit(channels[found[place]], _unit_for(request, channels[found[place]]), recording.name)
         for place, request in enumerate(wanted)
@@ -111,10 +135,9 @@ def _usual_lead(request: Wanted, channel: Channel) -> bool:
 
 def _only_of_its_type(
     recording: Recording, request: Wanted, wanted: Sequence[Wanted], taken: set[int]
-) -> int:
-    """Return the index of the only channel of the wanted type, if it may stand in, or raise."""
-    kind = request.kind if request.kind != "other" else request.name.lower()
-    typed = [index for index, item in enumerate(recording.channels) if item.type == kind != "other"]
+) -> int | None:
+    """Return the index of the only channel of the wanted type, if it may stand in."""
+    kind, typed = _of_its_type(recording, request)
     if (
         len(typed) == 1
         and typed[0] not in taken
@@ -129,13 +152,25 @@ def _only_of_its_type(
                 f"{only.name}, the only {kind} {what} there is, stands in for {request.name}."
             )
             return typed[0]
-    advice = ""
+    return None
+
+
+def _of_its_type(recording: Recording, request: Wanted) -> tuple[str, list[int]]:
+    """Return the wanted type, and the indices of the channels that have it."""
+    kind = request.kind if request.kind != "other" else request.name.lower()
+    return kind, [i for i, item in enumerate(recording.channels) if item.type == kind != "other"]
+
+
+def _absence(recording: Recording, missing: Sequence[Wanted]) -> str:
+    request, advice = missing[0], ""
+    kind, typed = _of_its_type(recording, request)
     if len(typed) > 1 and not site(request.name):
         advice = f" Several are {kind}: choose one with view.channels or --channels."
     elif any(item.type == "other" for item in recording.channels) and not typed:
         advice = " Columns can be named with data.channels or --channels."
-    raise DataError(
-        f"{recording.name} has no channel {request.name!r}. "
+    others = f", nor {_names(missing[1:])}" if missing[1:] else ""
+    return (
+        f"{recording.name} has no channel {request.name!r}{others}. "
         f"It has: {_names(recording.channels)}.{advice}"
     )
 

@@ -1,6 +1,7 @@
 """Convert a user's arrays and channel names into a `Recording` that a detector can read."""
 
 import math
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,10 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.channels import channel_type
+from ..data.channels import MissingChannelError, channel_type
 from ..data.formats.base import make_channel
 from ..data.layout import Layout
+from ..data.quality import Sensors
 from ..data.recording import Channel, Recording
+from ..data.stand_ins import nearest_channels
+from ..data.views.base import View
 from ..errors import ConfigError, DataError
 
 Rates = float | Mapping[str, float]  # one for all channels, or one for each name
@@ -55,6 +59,46 @@ def array_recording(name: str, columns: Mapping[str, Any], rate_hz: Rates | None
             raise DataError(f"Give the sampling rate of {title} as rate_hz, a positive number.")
         channels.append(make_channel(title, samples, float(rate)))
     return Recording(name, tuple(channels))
+
+
+def select_sensors(
+    view: View, recording: Recording, names: Mapping[str, str], layout: Layout
+) -> Sensors:
+    """Return the channels that the view reads, or raise a DataError that says how to map them."""
+    renamed = rename_channels(recording, names, layout)
+    try:
+        return Sensors(view.select(renamed), renamed)
+    except DataError as error:
+        if offer := _working_offer(view, recording, names, layout):
+            options = " ".join(f"--map {shlex.quote('='.join(pair))}" for pair in offer.items())
+            advice = f"To use the nearest of the same type instead, add {options}"
+        elif names:
+            raise
+        else:
+            advice = "--map WANTED=PRESENT uses a channel under another name."
+        raise DataError(f"{error}\n{advice}") from error
+
+
+def _working_offer(
+    view: View, recording: Recording, names: Mapping[str, str], layout: Layout
+) -> dict[str, str]:
+    """Return the further names with which the view accepts the recording, or {} if none do."""
+    offer: dict[str, str] = {}
+    while True:  # a view may ask for its channels one after another
+        try:
+            view.select(rename_channels(recording, {**names, **offer}, layout))
+            return offer
+        except MissingChannelError as error:
+            mapped, more = {*names, *offer}, {}
+            for type in {item.kind for item in error.missing} - {"other"}:
+                missing = [item.name for item in error.missing if item.kind == type]
+                free = [c.name for c in error.free if c.type == type and c.name not in mapped]
+                more |= nearest_channels(missing, free, type)
+            if len(more) < len(error.missing) or mapped & more.keys():
+                return {}
+            offer |= {item.name: more[item.name] for item in error.missing}
+        except (ConfigError, DataError):
+            return {}
 
 
 def rename_channels(recording: Recording, names: Mapping[str, str], layout: Layout) -> Recording:
