@@ -26,7 +26,7 @@ from ..models.base import Detector
 from ..models.checkpoint import load_checkpoint
 from .buffer import Buffer
 from .events import Event, EventTracker
-from .inputs import Rates, array_recording, describe_matches, named_columns, rename_channels
+from .inputs import Rates, array_recording, describe_matches, named_columns, select_sensors
 from .output import Output, score_table
 from .rows import ScoredRows, concatenate
 from .scanner import Scanner
@@ -83,14 +83,7 @@ class RecordingScorer:
     ) -> None:
         detector, view, names = monitor.detector, monitor.view, names or {}
         layout, (upper, lower) = detector.layout, detector.deployment.limits
-        try:
-            chosen = view.select(rename_channels(recording, names, layout))
-        except DataError as error:
-            if names:
-                raise
-            raise DataError(
-                f"{error}\n--map WANTED=PRESENT uses a channel under another name."
-            ) from error
+        chosen = select_sensors(view, recording, names, layout)
         self._scanner = scanner = Scanner(detector, view, chosen, refresh_s, recalibrate)
         self._tracker = EventTracker(
             scanner.measurer,
