@@ -11,8 +11,7 @@ import numpy as np
 from ..data.baseline import Baseline, defines_baseline, measure_baseline
 from ..data.features import compute_features, feature_set
 from ..data.loaders import make_batch
-from ..data.quality import FLAT, OK, UNSCORABLE, sensor_trouble
-from ..data.recording import Channel
+from ..data.quality import FLAT, OK, Sensors, read_excerpts, sensor_trouble, worst_trouble
 from ..data.views.base import Excerpt, Piece, View
 from ..data.views.cutting import Cut, block_count, finish, last_moment_s, read_block
 from ..data.windows import Arrays
@@ -47,15 +46,15 @@ class Unscored(NamedTuple):
 class Scanner:
     """Cuts a recording into windows and scores them, as far as its samples reach.
 
-    `channels` come from `view.select`, and their samples may grow between calls. `refresh_s` holds
-    the times at which `view.refresh` is called.
+    `channels` are what `view.select` gave, and their samples may grow between calls. `refresh_s`
+    holds the times at which `view.refresh` is called.
     """
 
     def __init__(
         self,
         detector: Detector,
         view: View,
-        channels: Sequence[Channel],
+        channels: Sensors,
         refresh_s: Sequence[float] = (),
         recalibrate: bool = False,
     ) -> None:
@@ -78,7 +77,8 @@ class Scanner:
     def needed_from_s(self) -> float:
         """The time before which no sample is needed again. Windows may begin before a margin."""
         view = self.view
-        return max(self._block * view.block_s - view.margins_s[0] - view.shortest_s - NEARBY_S, 0)
+        back_s = view.margins_s[0] + view.shortest_s + NEARBY_S + self.channels.history_s
+        return max(self._block * view.block_s - back_s, 0)
 
     def advance(self, ended: bool) -> Iterator[ScoredRows]:
         """Score and yield the windows that have become complete. `ended`: no more samples come."""
@@ -96,11 +96,11 @@ class Scanner:
 
     def _blocks_ready(self, ended: bool) -> int:
         """Return the block at which the next read stops. Until `ended`, only full blocks count."""
-        view, channels = self.view, self.channels
+        view, channels = self.view, [*self.channels, *self.channels.accelerometer]
         read_s = min(READ_SAMPLES / sum(channel.rate_hz for channel in channels), READ_S)
         stop = self._block + math.ceil(read_s / view.block_s)
         if ended:
-            return min(stop, block_count(view, 0.0, math.inf, channels))
+            return min(stop, block_count(view, 0.0, math.inf, self.channels))
         for index in range(self._block, stop):
             if any(view.span(0.0, index, c.rate_hz).stop > len(c.samples) for c in channels):
                 return index
@@ -108,13 +108,15 @@ class Scanner:
 
     def _cut(self, stop: int, limit_s: float) -> Iterator[Unscored]:
         """Yield the windows of the blocks before `stop`, which are read at once and cut singly."""
-        view, loaded, excerpts = self.view, [], []
-        for channel in self.channels:
-            last = min(view.span(0.0, stop - 1, channel.rate_hz).stop, len(channel.samples))
-            first = min(math.floor(self.needed_from_s * channel.rate_hz), last)
-            values = np.array(channel.samples[first:last] if first < last else (), dtype=float)
-            loaded.append(replace(channel, samples=Buffer(values, first)))
-            excerpts.append(Excerpt(values, first, channel.rate_hz, channel.type))
+        view, channels = self.view, self.channels
+        span_s = self.needed_from_s, stop * view.block_s + view.margins_s[1]
+        excerpts, axes = (
+            read_excerpts(item, *span_s) for item in (channels, channels.accelerometer)
+        )
+        loaded = [
+            replace(channel, samples=Buffer(excerpt.values, excerpt.first))
+            for channel, excerpt in zip(channels, excerpts, strict=True)
+        ]
         pieces: list[Piece] = []
         seen_until_s: list[float] = []  # for each window, how far a stream had come by then
         while self._block < stop:
@@ -129,15 +131,21 @@ class Scanner:
             if pieces and (len(seen_until_s) >= self._most_pending or self._block == stop):
                 cut = finish(view, concatenate(pieces), limit_s)
                 if count := len(cut.seed):
-                    yield self._prepare(cut, excerpts, np.array(seen_until_s[:count]))
+                    yield self._prepare(cut, excerpts, axes, np.array(seen_until_s[:count]))
                 pieces, seen_until_s = [], []
 
-    def _prepare(self, cut: Cut, excerpts: Sequence[Excerpt], seen_until_s: np.ndarray) -> Unscored:
+    def _prepare(
+        self,
+        cut: Cut,
+        excerpts: Sequence[Excerpt],
+        axes: Sequence[Excerpt],
+        seen_until_s: np.ndarray,
+    ) -> Unscored:
         name = self.detector.features
         around_s = (cut.start_s - NEARBY_S, np.minimum(cut.end_s + NEARBY_S, seen_until_s))
         return Unscored(
             **cut._asdict(),
-            trouble=sensor_trouble(excerpts, cut.start_s, cut.end_s),
+            trouble=sensor_trouble(excerpts, cut.start_s, cut.end_s, axes),
             trouble_nearby=sensor_trouble(excerpts, *around_s),
             features=None if name is None else compute_features(name, cut.signals, self.layout),
         )
@@ -206,8 +214,6 @@ class Scanner:
         inside, nearby = windows.trouble, windows.trouble_nearby
         explained = (flagged | np.isnan(score))[:, None] & (nearby >= FLAT)
         trouble = np.where(explained & (inside == OK), nearby, inside)
-        quality = trouble.max(axis=1)
-        quality[(quality == OK) & np.isnan(score)] = UNSCORABLE
         blamed = trouble != OK
         if (first := self.view.required_channels) is not None:
             # An optional channel that is lost has no error, and must not hide an anomaly.
@@ -221,7 +227,7 @@ class Scanner:
             np.full(count, deployment.limits[0]),
             flagged,
             np.isfinite(score) & ~blamed.any(axis=1),
-            quality,
+            worst_trouble(trouble, np.isfinite(score)),
             trouble,
             errors,
             measures,
