@@ -19,11 +19,16 @@ ENVELOPE_S = 0.1
 REFRACTORY_S = {"ecg": 0.2, "ppg": 0.28}
 FLAT_S, SETTLING_S = 1.0, 0.2
 FRAME_S = 0.25  # heights and weights are measured this often
-CLEAR, FAINT = 0.4, 0.15  # of the usual height; a faint peak is a beat only where one is missing
+CLEAN_CONTRAST = 5.0  # leads that reach it count alike
+# Shares of the usual height: a clear peak is a beat, a small one if it stands alone, and a faint
+# one only where a beat is missing.
+CLEAR, SMALL, FAINT = 0.42, 0.25, 0.15
 AFTER_WAVE_S, AFTER_WAVE = (
     0.38,
     0.55,
 )  # a peak this soon and this much lower is a T or dicrotic wave
+P_WAVE_S, BEFORE_WAVE = 0.28, 0.7  # likewise for a P wave, before its beat
+T_WAVE_S = 0.55
 
 
 class Beats(NamedTuple):
@@ -54,10 +59,10 @@ def find_beats_in_leads(leads: np.ndarray, type: str) -> Beats:
     frames = np.arange(-(-leads.shape[1] // frame)) * frame + frame / 2
     envelopes = np.stack([_envelope(lead, type) for lead in leads])
     heights, contrasts = np.stack([_height_and_contrast(item, frame) for item in envelopes], axis=1)
-    weights = contrasts**3
+    weights = np.minimum(contrasts, CLEAN_CONTRAST) ** 4
     weights /= np.maximum(weights.sum(axis=0), 1e-300)
-    joint = _weighted_sum(envelopes, weights / heights, frame)
-    times_s = _pick_peaks(joint, round(REFRACTORY_S[type] * RATE_HZ)) / RATE_HZ
+    joint = np.sqrt(_weighted_sum(envelopes**2, weights / heights**2, frame))
+    times_s = _pick_peaks(joint, REFRACTORY_S[type])
     contrast = [np.interp(times_s * RATE_HZ, frames, item) for item in contrasts]
     return Beats(times_s, np.stack(contrast, axis=1))
 
@@ -138,39 +143,43 @@ def _weighted_sum(envelopes: np.ndarray, weights: np.ndarray, frame: int) -> np.
     return total
 
 
-@numba.njit(cache=True)
-def _pick_peaks(envelope: np.ndarray, refractory: int) -> np.ndarray:
-    """Return the sample numbers of the beats in an envelope whose usual beat has height 1."""
-    peaks = np.array(
-        [
-            index
-            for index in range(1, len(envelope) - 1)
-            if envelope[index] > FAINT
-            and envelope[index - 1] < envelope[index] >= envelope[index + 1]
-            and envelope[index] >= envelope[max(index - refractory, 0) : index + refractory].max()
-        ],
-        dtype=np.int64,
-    )
+def _pick_peaks(envelope: np.ndarray, refractory_s: float) -> np.ndarray:
+    """Return the times of the beats in an envelope whose usual beat has height 1."""
+    from scipy.ndimage import median_filter
+    from scipy.signal import find_peaks
+
+    peaks = find_peaks(envelope, height=FAINT, distance=refractory_s * RATE_HZ)[0]
     heights = envelope[peaks]
-    possible = np.ones(len(peaks), dtype=np.bool_)
-    for index in range(1, len(peaks)):
-        soon = peaks[index] - peaks[index - 1] < AFTER_WAVE_S * RATE_HZ
-        low = heights[index] < AFTER_WAVE * min(heights[index - 1], 1.5)
-        possible[index] = not (soon and low and possible[index - 1])
-    chosen = possible & (heights > CLEAR)
-    for _ in range(3):
-        beats = np.flatnonzero(chosen)
-        intervals = np.diff(peaks[beats])
-        for gap in range(len(intervals)):
-            before, after = beats[gap], beats[gap + 1]
-            if after == before + 1:
-                continue
-            usual = np.median(intervals[max(gap - 8, 0) : gap + 9])
-            best, least = -1, FAINT
-            for index in range(before + 1, after):
-                room = min(peaks[index] - peaks[before], peaks[after] - peaks[index])
-                if possible[index] and heights[index] > least and room > max(0.5 * usual, 35):
-                    best, least = index, heights[index]
-            if best >= 0 and intervals[gap] > 1.45 * usual:
-                chosen[best] = least > 2.5 * np.median(envelope[peaks[before] : peaks[after]])
-    return peaks[chosen]
+    soon = np.diff(peaks, prepend=-np.inf) < AFTER_WAVE_S * RATE_HZ
+    low = heights < AFTER_WAVE * np.minimum(np.roll(heights, 1), 1.5)
+    ahead = np.diff(peaks, append=np.inf) < P_WAVE_S * RATE_HZ
+    lower = heights < BEFORE_WAVE * np.minimum(np.roll(heights, -1), 1.2)
+    peaks = peaks[~(soon & low) & ~(ahead & lower)]
+    chosen = envelope[peaks] > CLEAR
+    floor = median_filter(envelope[::8], 25)
+    while chosen.sum() > 2 and len(more := _search_back(envelope, peaks, chosen, floor[peaks // 8])):
+        chosen[more] = True
+    # The centre of a complex is steadier than its top, which may have two humps.
+    around = np.clip(peaks[chosen, None] + np.arange(-7, 8), 0, len(envelope) - 1)
+    weights = np.maximum(envelope[around] - 0.6 * envelope[peaks[chosen], None], 0)
+    return (weights * around).sum(axis=1) / weights.sum(axis=1) / RATE_HZ
+
+
+def _search_back(
+    envelope: np.ndarray, peaks: np.ndarray, chosen: np.ndarray, floor: np.ndarray
+) -> np.ndarray:
+    """Return which of the lesser peaks are beats too: at most one between two chosen ones."""
+    from scipy.ndimage import median_filter
+
+    beats = peaks[chosen]
+    lesser = np.flatnonzero(~chosen & (peaks > beats[0]) & (peaks < beats[-1]))
+    gap, heights = np.searchsorted(beats, peaks[lesser]) - 1, envelope[peaks[lesser]]
+    since, until = peaks[lesser] - beats[gap], beats[gap + 1] - peaks[lesser]
+    # What follows the other beats at the same delay is their T wave.
+    others = beats[np.clip(gap[:, None] + np.arange(-5, 6), 0, len(beats) - 1)]
+    echo = np.median(envelope[np.minimum(others + since[:, None], len(envelope) - 1)], axis=1)
+    floor = np.maximum(floor[lesser], 0.5 * echo * (since < T_WAVE_S * RATE_HZ))
+    missing = np.minimum(since, until) > 0.7 * median_filter(np.diff(beats), 17)[gap]
+    likely = heights > np.where(missing, 2 * floor, np.maximum(SMALL, 3 * floor))
+    order = np.argsort(-heights[likely])
+    return lesser[likely][order][np.unique(gap[likely][order], return_index=True)[1]]

@@ -11,19 +11,22 @@ from typing import Any, Self
 import numpy as np
 
 from ...errors import ConfigError, DataError
-from ...signals.beat_evidence import judge_beats
-from ...signals.beat_finding import clean_lead, interpolate
+from ...signals.beat_evidence import NOTABLE, Habits, judge_beats, pause_evidence, signal_breaks
+from ...signals.beat_families import cut_waves
+from ...signals.beat_finding import clean_lead
+from ...signals.beat_rhythm import EPISODES_APART_S
 from ...signals.beat_segments import RATE_HZ
 from ..channels import Wanted, match_channels
 from ..layout import Layout
+from ..quality import sensor_trouble
 from ..quantities import Quantity
 from ..recording import Channel, Recording
 from .base import Block, Piece, View
 
-THRESHOLD = 4.0  # for the norm of the evidence
+THRESHOLD = NOTABLE  # for the norm of the evidence
 LEAST_RATE_HZ = {"ecg": 50.0, "ppg": 15.0}
 LEAD_IN_S, LONGEST_S = 0.25, 3.0
-WINDOW_RATE_HZ, WINDOW_LENGTH = 50.0, 32
+WINDOW_STEP, WINDOW_LENGTH = 2, 40  # every second sample of the cleaned leads
 
 SHAPE = Quantity(
     "difference from the normal beat",
@@ -123,7 +126,7 @@ class HeartbeatsView(View):
             channels=names,
             types=(str(self.type),) * len(names),
             units=("",) * len(names),
-            rate_hz=WINDOW_RATE_HZ,
+            rate_hz=RATE_HZ / WINDOW_STEP,
             length=WINDOW_LENGTH,
             context=(*self._evidence(), *QUOTED),
         )
@@ -156,7 +159,7 @@ class HeartbeatsView(View):
 
     @property
     def margins_s(self) -> tuple[float, float]:
-        return 90.0, min(45.0, self.seconds / 2)
+        return self.episode_s + EPISODES_APART_S, min(45.0, self.seconds / 2)
 
     @property
     def shortest_s(self) -> float:
@@ -173,30 +176,62 @@ class HeartbeatsView(View):
                 for item in block.excerpts
             ]
         )
-        times_s, shape_z, columns = judge_beats(leads, type, state)
-        times_s = times_s + first_s
-        start_s, end_s, beat = _tile(times_s, state.get("until_s", first_s), block.end_s, last_s)
-        if not len(start_s):
+        beats = judge_beats(leads, type, state.setdefault("habits", Habits()), self.episode_s)
+        times_s = np.empty(0) if beats is None else beats.times_s
+        from_s = state.get("until_s", block.origin_s) - first_s
+        start_s, end_s, beat = _tile(times_s, from_s, block.end_s - first_s, last_s - first_s)
+        if not len(beat):
             return None
-        state["until_s"] = end_s[-1]
-        context = np.zeros((len(beat), len(self.layout().context)))
-        for index, name in enumerate(self.layout().context):
-            if name in columns:
-                context[:, index] = columns[name][beat]
-        if len(times_s):
-            context[np.arange(len(beat)), shape_z.argmax(axis=1)[beat]] = shape_z.max(axis=1)[beat]
-        offsets_s = np.arange(WINDOW_LENGTH) / WINDOW_RATE_HZ
-        positions = ((start_s - first_s)[:, None] + offsets_s).ravel() * RATE_HZ
-        signals = np.stack(
-            [interpolate(lead, positions).reshape(len(beat), -1) for lead in leads], 1
-        )
-        return Piece(np.nan_to_num(signals), start_s, end_s, context)
+        state["until_s"] = end_s[-1] + first_s
+
+        names, has_beat = self.layout().context, beat >= 0
+        columns = {name: np.full(len(beat), 0.0 if name.endswith("_z") else np.nan) for name in names}
+        span_s = (-LEAD_IN_S, (WINDOW_LENGTH - 1) * WINDOW_STEP / RATE_HZ - LEAD_IN_S)
+        centres_s = start_s + LEAD_IN_S
+        centres_s[has_beat] = times_s[beat[has_beat]]
+        signals = np.nan_to_num(cut_waves(leads, centres_s, span_s, WINDOW_STEP))
+        if beats is None:
+            return Piece(signals * np.nan, start_s + first_s, end_s + first_s, _table(columns))
+        for name, values in beats.columns.items():
+            columns[name][has_beat] = values[beat[has_beat]]
+        rows, own = np.flatnonzero(has_beat), beat[has_beat]
+        # The lead that shows a shape best is named for it, unless its sensor is in trouble.
+        troubled = sensor_trouble(block.excerpts, start_s[rows] + first_s, end_s[rows] + first_s)
+        lead = (beats.lead_ratio[own] * np.where(troubled, 1e-6, 1)).argmax(axis=1)
+        for index, name in enumerate(names[: len(leads)]):
+            columns[name][rows] = beats.shape_z[own] * (lead == index)
+        columns[SHAPE.value][rows], columns[SHAPE.usual][rows] = beats.lead_share[own, lead].T
+        signals[rows[beats.noisy[own]]] = np.nan
+
+        rows, breaks_s = np.flatnonzero(~has_beat), signal_breaks(leads)
+        marks_s = np.sort(np.r_[times_s, breaks_s])
+        after = np.searchsorted(marks_s, (start_s[rows] + end_s[rows]) / 2).clip(1, len(marks_s) - 1)
+        silence_s = marks_s[after] - marks_s[after - 1]
+        columns["next_interval_s"][rows], columns["pause_z"][rows] = silence_s, pause_evidence(silence_s)
+        columns["heart_rate"][rows] = 60 / np.maximum(silence_s, LONGEST_S)
+        columns["usual_interval_s"][rows] = 60 / beats.columns["usual_heart_rate"][0]
+        signals[rows[silence_s < (end_s - start_s)[rows] / 2]] = np.nan
+        return Piece(signals, start_s + first_s, end_s + first_s, _table(columns))
+
+
+def _table(columns: dict[str, np.ndarray]) -> np.ndarray:
+    return np.column_stack(list(columns.values()))
 
 
 def _tile(
     times_s: np.ndarray, from_s: float, until_s: float, last_s: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the start, end and beat of the windows that begin from `from_s` to `until_s`."""
-    starts_s = times_s - np.minimum(LEAD_IN_S, 0.4 * np.diff(times_s, prepend=-np.inf))
-    beat = np.flatnonzero((times_s >= from_s) & (starts_s < until_s))
-    return np.r_[from_s, starts_s[beat[1:]]][: len(beat)], np.r_[starts_s[1:], last_s][beat], beat
+    """Return the start, end and beat (or -1) of the windows that begin from `from_s` to `until_s`.
+
+    The signal ends at `last_s`.
+    """
+    beat = np.flatnonzero(times_s > from_s)
+    start_s = (times_s - np.minimum(LEAD_IN_S, 0.4 * np.diff(times_s, prepend=-np.inf)))[beat]
+    if not len(beat) or start_s[0] > from_s + LONGEST_S / 2:
+        start_s, beat = np.r_[from_s, start_s], np.r_[-1, beat]
+    start_s[0] = from_s
+    parts = np.maximum(np.ceil((np.diff(start_s, append=last_s) - 0.5) / LONGEST_S), 1).astype(int)
+    part = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
+    start_s, beat = np.repeat(start_s, parts) + part * LONGEST_S, np.repeat(beat, parts)
+    end_s, kept = np.r_[start_s[1:], last_s], start_s < min(until_s, last_s - 1e-6)
+    return start_s[kept], end_s[kept], np.where(part, -1, beat)[kept]

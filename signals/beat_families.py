@@ -1,0 +1,152 @@
+"""Sort beats into families of one shape, and decide which families are the person's normal.
+
+The normal family is not simply the largest, since half of all beats may be ectopic. It is common,
+on time and narrow. Another family is normal too if it takes over for a while and is conducted
+like the first, as after a change of posture.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .beat_finding import interpolate
+from .beat_segments import RATE_HZ
+
+# Each wave's span in seconds from the beat. A pulse has one wave.
+MAIN_WAVE_S = {"ecg": (-0.09, 0.13), "ppg": (-0.1, 0.25)}
+P_WAVE_S, T_WAVE_S = (-0.27, -0.07), (0.1, 0.38)
+ALIKE = 0.92  # the correlation within a family
+MOST_LAG = 4  # samples by which two beats are shifted to match
+EXAMPLES, MOST_FAMILIES = 96, 8
+TAKEOVER_BEATS = 15
+WIDER, OTHER_RATE = 1.15, 1.15
+
+
+class Families(NamedTuple):
+    """The normal families. Each array is (beats,)."""
+
+    family: np.ndarray  # from 0, or -1 for a beat of no normal family
+    times_s: np.ndarray  # moved to where each beat best matches a normal one
+
+
+def cut_waves(
+    leads: np.ndarray, times_s: np.ndarray, span_s: tuple[float, float], step: int = 1
+) -> np.ndarray:
+    """Return (beats, leads, time) around each beat, at every `step`th sample. Gaps are NaN."""
+    positions = (times_s[:, None] + offsets_s(span_s, step)) * RATE_HZ
+    waves = [interpolate(lead, positions.ravel()).reshape(positions.shape) for lead in leads]
+    return np.stack(waves, axis=1)
+
+
+def offsets_s(span_s: tuple[float, float], step: int = 1) -> np.ndarray:
+    """Return the times of the samples of `cut_waves`, from the beat."""
+    return np.arange(round(span_s[0] * RATE_HZ), round(span_s[1] * RATE_HZ) + 1, step) / RATE_HZ
+
+
+def detrend(waves: np.ndarray) -> np.ndarray:
+    """Remove the best straight line, which is baseline wander, along the last axis."""
+    ramp = np.arange(waves.shape[-1]) - (waves.shape[-1] - 1) / 2
+    line = np.stack([np.ones(len(ramp)) / np.sqrt(len(ramp)), ramp / np.linalg.norm(ramp)])
+    flat = waves.reshape(-1, len(ramp))
+    return (flat - flat @ line.T @ line).reshape(waves.shape)
+
+
+def correlation(first: np.ndarray, second: np.ndarray) -> float:
+    """Return the cosine of the angle between two arrays of one shape."""
+    return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-300))
+
+
+def normal_families(
+    leads: np.ndarray, times_s: np.ndarray, trust: np.ndarray, type: str
+) -> Families:
+    """Find the normal beats among at least two. `trust`, (beats, leads), weighs each lead."""
+    first_s, last_s = MAIN_WAVE_S[type]
+    waves = cut_waves(leads, times_s, (first_s - MOST_LAG / RATE_HZ, last_s + MOST_LAG / RATE_HZ))
+    trust = trust * np.isfinite(waves).all(axis=2)
+    waves = np.nan_to_num(waves, copy=False)
+    scale = (trust * waves.std(axis=2)).sum(axis=0) / (trust.sum(axis=0) + 1e-300) + 1e-300
+    waves /= scale[:, None]
+    examples = np.unique(np.linspace(0, len(times_s) - 1, EXAMPLES).astype(int))
+    among = _correlations(waves[examples], trust[examples], waves[examples], trust[examples])
+    leaders = examples[_leaders(among.max(axis=0) > ALIKE)]
+    by_lag = _correlations(waves, trust, waves[leaders], trust[leaders])
+    best = by_lag.max(axis=0)
+    family = np.where(best.max(axis=1) > ALIKE, best.argmax(axis=1), -1)
+    family[leaders] = np.arange(len(leaders))
+    aligned_s = times_s + _best_lag(by_lag[:, np.arange(len(family)), best.argmax(axis=1)]) / RATE_HZ
+    weights = np.sqrt(trust.mean(axis=0)) / scale
+    normal = _choose_normal(leads, weights, aligned_s, family, type)
+    nearest = normal[best[:, normal].argmax(axis=1)]
+    aligned_s = times_s + _best_lag(by_lag[:, np.arange(len(family)), nearest]) / RATE_HZ
+    return Families(np.where(np.isin(family, normal), family, -1), aligned_s)
+
+
+def _correlations(
+    waves: np.ndarray, trust: np.ndarray, others: np.ndarray, others_trust: np.ndarray
+) -> np.ndarray:
+    """Return (lags, beats, others), over the leads that are trusted in both beats of a pair."""
+    length = waves.shape[2] - 2 * MOST_LAG
+    fixed = detrend(others[..., MOST_LAG:-MOST_LAG])
+    fixed_power = trust @ (others_trust * np.einsum("blt,blt->bl", fixed, fixed)).T
+    fixed = (fixed * others_trust[..., None]).reshape(len(others), -1)
+    result = []
+    for lag in range(2 * MOST_LAG + 1):
+        moved = detrend(waves[..., lag : lag + length])
+        power = (trust * np.einsum("blt,blt->bl", moved, moved)) @ others_trust.T
+        product = (moved * trust[..., None]).reshape(len(waves), -1) @ fixed.T
+        result.append(product / np.sqrt(power * fixed_power + 1e-300))
+    return np.stack(result)
+
+
+def _leaders(alike: np.ndarray) -> list[int]:
+    """Pick, again and again, the example that is like most of those not yet covered."""
+    free, leaders = np.ones(len(alike), dtype=bool), []
+    while free.any() and len(leaders) < MOST_FAMILIES:
+        leaders.append(int(np.where(free, alike[:, free].sum(axis=1), -1).argmax()))
+        free &= ~alike[leaders[-1]]
+        free[leaders[-1]] = False
+    return leaders
+
+
+def _best_lag(by_lag: np.ndarray) -> np.ndarray:
+    """Return the fractional lag in samples at which each column of (lags, beats) peaks."""
+    top, beats = by_lag[1:-1].argmax(axis=0) + 1, np.arange(by_lag.shape[1])
+    before, at, after = (by_lag[top + step, beats] for step in (-1, 0, 1))
+    shift = (after - before) / (2 * np.maximum(2 * at - before - after, 1e-9))
+    return top - MOST_LAG + shift.clip(-1, 1)
+
+
+def _choose_normal(
+    leads: np.ndarray, weights: np.ndarray, times_s: np.ndarray, family: np.ndarray, type: str
+) -> np.ndarray:
+    """Return the numbers of the normal families. `weights`, (leads,), makes leads comparable."""
+    from scipy.ndimage import uniform_filter1d
+
+    members = [np.flatnonzero(family == number) for number in range(family.max() + 1)]
+    counts = np.array([len(own) for own in members])
+
+    def typical(span_s: tuple[float, float]) -> list[np.ndarray]:
+        waves = (cut_waves(leads, times_s[own[:: len(own) // 24 + 1]], span_s) for own in members)
+        return [detrend(np.median(np.nan_to_num(w), axis=0)) * weights[:, None] for w in waves]
+
+    shapes, p_waves = typical(MAIN_WAVE_S[type]), typical(P_WAVE_S)
+    # A wide complex holds slow waves: its size is large against that of its slope.
+    widths = np.array([(w.std() + 1e-30) / (np.diff(w).std() + 1e-30) for w in shapes])
+    intervals = np.log(np.pad(np.diff(times_s), 1, mode="edge"))
+    before, after = intervals[:-1], intervals[1:]
+    lateness = np.array([np.median(before[own] - after[own]) for own in members])
+    merit = np.log(counts) + 4 * lateness.clip(-0.5, 0.1) - 4 * np.log(widths) * (type == "ecg")
+    main = int(np.where(counts >= 0.15 * counts.max(), merit, -np.inf).argmax())
+
+    normal, cycle = [main], np.logaddexp(before, after)
+    for number, own in enumerate(members):
+        narrow = widths[number] < WIDER * widths[main]
+        similar = narrow and correlation(shapes[number], shapes[main]) > 0.8
+        share = uniform_filter1d((family == number) * 1.0, TAKEOVER_BEATS, mode="constant")
+        if number == main or lateness[number] < -0.05 or share.max() < (0.6 if similar else 0.85):
+            continue
+        change = np.median(cycle[own] - np.interp(own, members[main], cycle[members[main]]))
+        conducted = narrow or correlation(p_waves[number], p_waves[main]) > 0.8
+        if similar or type == "ppg" or (conducted and abs(change) < np.log(OTHER_RATE)):
+            normal.append(number)
+    return np.array(normal)
