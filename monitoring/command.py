@@ -10,17 +10,16 @@ from ..console import progress, results
 from ..data.formats import read_recording
 from ..data.formats.base import options_from
 from ..data.recording import Recording
-from ..errors import ConfigError
 from ..files import safe_name
-from .events import ANOMALY, SENSOR
+from .events import ANOMALY, SENSOR, clock
 from .explain import NOTICE, Explainer, printable
 from .live import detect_stream
 from .monitor import Monitor, RecordingScorer, load
-from .output import FILES, REPORT, Output
+from .output import REPORT, Output
 
 log = logging.getLogger(__name__)
 
-SHOWN_EVENTS = 10  # of each kind; these anomalies are also the ones explained
+SHOWN_EVENTS = 10  # anomalies, which are also the ones explained
 
 
 def detect(options: Namespace) -> None:
@@ -72,11 +71,9 @@ def report_recording(
     `Detection.save`.
     """
     folder = folder or Path("detections") / safe_name(path.stem)
-    if path.resolve() in [(folder / name).resolve() for name in FILES]:
-        raise ConfigError(f"The output would replace {path}. Choose another --output.")
-    scorer = RecordingScorer(monitor, recording, names, refresh_s, recalibrate)
+    scorer = RecordingScorer(monitor, recording, names, refresh_s, recalibrate, path)
     minutes = math.ceil(max(channel.duration_s for channel in recording.channels) / 60)
-    with Output(folder, scorer.setting) as output:
+    with Output(folder, scorer.setting, annotations) as output:
         with progress("Minutes scored", minutes) as advance:
             done = 0
             for found in scorer.advance(ended=True):
@@ -84,16 +81,35 @@ def report_recording(
                 while found.rows and done + 1 <= found.rows[-1].end_s[-1] / 60:
                     done += 1
                     advance()
-        counts = output.summary.counts
-        results.print(output.summary.sentence(), soft_wrap=True)
-        for notice in output.summary.notices():
-            log.warning("%s", notice)
-        for kind in (ANOMALY, SENSOR):
-            for event in output.summary.top_events(kind)[:SHOWN_EVENTS]:
-                results.print(printable(event.summary), soft_wrap=True)
-                if explainer and kind == ANOMALY and (explanation := explainer(event)):
-                    output.explain(event, explanation)
-                    results.print(f"    {explanation.analysis} [{NOTICE}]", soft_wrap=True)
-            if counts[kind] > SHOWN_EVENTS:
-                results.print(f"... and {counts[kind] - SHOWN_EVENTS:,} more in events.csv.")
+        _print_summary(output, explainer)
     log.info("Report: %s", folder / REPORT)
+    for form in output.annotations.forms:
+        log.info("Annotations: %s", output.annotations.paths[form])
+
+
+def _print_summary(output: Output, explainer: Explainer | None) -> None:
+    """Print the kinds of anomaly, the strongest anomalies, and then the sensor trouble."""
+
+    def show(line: str) -> None:
+        results.print(printable(line), soft_wrap=True)
+
+    summary = output.summary
+    show(summary.sentence())
+    for notice in summary.notices():
+        log.warning("%s", notice)
+    if summary.counts[ANOMALY]:
+        show("\nAnomalies by kind:")
+        for group in summary.groups(ANOMALY):
+            show(f"  {group.name}: {group.amount}")
+        show("\nThe strongest:")
+    for rank, event in enumerate(summary.top_events(ANOMALY)[:SHOWN_EVENTS], 1):
+        show(f"{rank:3}. {event.summary}")
+        if explainer and (explanation := explainer(event)):
+            output.explain(event, explanation)
+            show(f"     {explanation.analysis} [{NOTICE}]")
+    if summary.counts[ANOMALY] > SHOWN_EVENTS:
+        show(f"... and {summary.counts[ANOMALY] - SHOWN_EVENTS:,} more in events.csv.")
+    if summary.counts[SENSOR]:
+        show("\nSensor trouble:")
+    for group in summary.groups(SENSOR):
+        show(f"  {group.name}: {group.amount}; the longest at {clock(group.top()[0].start_s)}")

@@ -18,7 +18,7 @@ import numpy as np
 from ..data.formats.base import options_from
 from ..data.formats.stream import SampleStream
 from ..data.recording import Recording
-from ..errors import DataError
+from ..errors import ConfigError, DataError
 from ..files import WriteError, plain
 from .buffer import Buffer
 from .events import ANOMALY, Event
@@ -139,6 +139,8 @@ class Printer:
 
 def detect_stream(monitor: Monitor, options: Namespace, explainer: Explainer | None) -> None:
     """Score CSV samples from standard input until it ends, printing events as they end."""
+    if options.annotations and not options.output:
+        raise ConfigError("On a stream, --annotations needs --output DIR to write into.")
     parser = SampleStream(NAME, **options_from(options))
     with ExitStack() as stack:
         reader = StdinReader(stack)
@@ -153,7 +155,8 @@ def detect_stream(monitor: Monitor, options: Namespace, explainer: Explainer | N
         )
         output = None
         if options.output:
-            output = stack.enter_context(Output(options.output, stream.setting, live=True))
+            output = Output(options.output, stream.setting, options.annotations, live=True)
+            stack.enter_context(output)
         printer = Printer(output, options.onsets, explainer)
         stack.callback(printer.finish)
         while block is not None and not printer.reader_left:

@@ -25,12 +25,15 @@ from ..errors import DataError
 from ..models.base import Detector
 from ..models.checkpoint import load_checkpoint
 from .buffer import Buffer
-from .events import Event, EventTracker
+from .events import Event
 from .inputs import Rates, array_recording, describe_matches, named_columns, select_sensors
 from .output import Output, score_table
+from .reasons import Reasons
 from .rows import ScoredRows, concatenate
 from .scanner import Scanner
+from .strips import StripCollector
 from .summary import RecordingInfo
+from .tracker import EventTracker
 
 log = logging.getLogger(__name__)
 
@@ -56,17 +59,19 @@ class Detection:
 
         `start_s` and `end_s` are seconds from the start of the recording. `score` is NaN if the
         window is unscorable. `threshold` is the upper one, and `flagged` is True past either
-        threshold. `quality` is ok, clipping, flat, gap or unscorable.
+        threshold. `quality` is ok, movement, clipping, flat, gap or unscorable.
         """
         return score_table(concatenate(self.rows) if self.rows else None)
 
-    def save(self, folder: str | PathLike[str]) -> None:
+    def save(self, folder: str | PathLike[str], annotations: str | Collection[str] = ()) -> None:
         """Write `scores.csv`, `events.csv` and `report.html`.
 
         Args:
             folder: Created if need be. Earlier output in it is replaced; a run's folder is refused.
+            annotations: "wfdb", "edf" or both, to write the events in those formats too.
         """
-        with Output(Path(folder), self.setting) as output:
+        forms = [annotations] if isinstance(annotations, str) else annotations
+        with Output(Path(folder), self.setting, forms) as output:
             output.add(self.rows, self.events)
 
 
@@ -80,18 +85,15 @@ class RecordingScorer:
         names: Mapping[str, str] | None = None,
         refresh_s: Sequence[float] = (),
         recalibrate: bool = False,
+        source: Path | None = None,
     ) -> None:
         detector, view, names = monitor.detector, monitor.view, names or {}
         layout, (upper, lower) = detector.layout, detector.deployment.limits
         chosen = select_sensors(view, recording, names, layout)
         self._scanner = scanner = Scanner(detector, view, chosen, refresh_s, recalibrate)
-        self._tracker = EventTracker(
-            scanner.measurer,
-            [names.get(channel.name, channel.name) for channel in chosen],
-            scanner.feature_names,
-            (lower, upper),
-            view.baseline_s,
-        )
+        reasons = Reasons(scanner, [names.get(channel.name, channel.name) for channel in chosen])
+        self._tracker = EventTracker(reasons, lower)
+        self._collector = StripCollector(view, chosen, self._tracker)
         self.setting = RecordingInfo(
             recording.name,
             str(detector.deployment.facts.get("model") or type(detector).__name__),
@@ -102,6 +104,9 @@ class RecordingScorer:
             scanner.measurer.measures,
             scanner.notices,
             monitor.notes,
+            self._collector.strips,
+            max(channel.rate_hz for channel in recording.channels),
+            source and source.expanduser().absolute(),
         )
         self._window_count = 0
         for line in self.setting.matches:
@@ -111,7 +116,9 @@ class RecordingScorer:
         """Yield the new scores and events in parts of bounded size. `ended` closes open events."""
         for rows in self._scanner.advance(ended):
             self._window_count += len(rows.score)
-            yield Detection(self.setting, [rows], self._tracker.add(rows))
+            if len(rows.score):
+                events = self._collector.add(rows, self._tracker.add(rows))
+                yield Detection(self.setting, [rows], events)
         if not ended:
             return
         if not self._window_count:
@@ -120,7 +127,7 @@ class RecordingScorer:
                 f"{self.setting.recording} lasts {length_s:g} s and gave no window; one needs "
                 f"{self._scanner.view.shortest_s:g} s. Check the sampling rate."
             )
-        yield Detection(self.setting, [], self._tracker.close())
+        yield Detection(self.setting, [], self._collector.close(self._tracker.close()))
 
     def _collect(self, ended: bool) -> Detection:
         result = Detection(self.setting)
@@ -170,14 +177,15 @@ class Stream(RecordingScorer):
         for buffer, column in zip(buffers, columns, strict=True):
             buffer.append(column)
         found = self._collect(ended=False)
+        from_s = self._collector.release(self._scanner.needed_from_s)
         for buffer, channel in zip(buffers, self._channels, strict=True):
-            buffer.forget_before(math.floor(self._scanner.needed_from_s * channel.rate_hz) - 1)
+            buffer.forget_before(math.floor(from_s * channel.rate_hz) - 1)
         return found
 
     @property
     def ongoing(self) -> list[Event]:
         """The events that have begun and not yet ended, as they stand so far."""
-        return self._tracker.ongoing()
+        return [item.event for item in self._tracker.ongoing()]
 
     def refresh(self) -> None:
         """Take the latest windows as this person's normal, as after a false alarm.
@@ -239,14 +247,16 @@ class Monitor:
         Returns:
             The scores of all windows, and all events.
         """
+        path = None
         if isinstance(source, str | PathLike):
             options: dict[str, Any] = {"rate_hz": rate_hz, "channels": channels} | file_options
-            source = read_recording(Path(source), **options)
+            source = read_recording(path := Path(source), **options)
         elif not isinstance(source, Recording):
             if not isinstance(source, Mapping | pd.DataFrame):
                 channels = channels or self._channels()
             source = array_recording("The array", named_columns(source, channels), rate_hz)
-        return RecordingScorer(self, source, names, refresh_s, recalibrate)._collect(ended=True)
+        scorer = RecordingScorer(self, source, names, refresh_s, recalibrate, path)
+        return scorer._collect(ended=True)
 
     def stream(
         self,

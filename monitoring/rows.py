@@ -5,7 +5,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..data.features.meanings import meaning
+from ..data.layout import Layout
 from ..data.quality import WAVEFORM_HZ
+from ..data.quantities import Quantity, plain_quantity
 from ..data.views.base import View
 
 WAVEFORMS = ("ecg", "ppg", "eeg", "emg", "eog", "resp")  # their mean level says nothing
@@ -28,13 +31,25 @@ class ScoredRows(NamedTuple):
     contributions: np.ndarray  # (windows, features); NaN if the detector gives none
     values: np.ndarray  # (windows, Scanner.value_names), before any personal baseline
 
+    @property
+    def calm(self) -> np.ndarray:
+        """Marks the windows that show what is usual: reliable, and not flagged."""
+        return self.reliable & ~self.flagged
+
+    @property
+    def figures(self) -> np.ndarray:
+        """The `measures` and then the `values`: all the numbers that may be quoted."""
+        return np.concatenate([self.measures, self.values], axis=-1)
+
 
 class Measure(NamedTuple):
-    """The name and unit of a measure, and its channel unless it comes from the context."""
+    """A measure's name and unit as stored, its meaning, and its channel unless it has none."""
 
     name: str
     unit: str
+    quantity: Quantity
     channel: str = ""
+    is_amplitude: bool = False
 
 
 class Measurer:
@@ -59,11 +74,11 @@ class Measurer:
         self._context = [
             i for i, name in enumerate(layout.context) if name not in view.internal_context
         ]
-        names, units = layout.channels, layout.units
+        quantities = view.context_quantities()
         self.measures = [
-            *(Measure(names[index], units[index], names[index]) for index in self._levels),
-            *(Measure(f"{names[i]} amplitude", units[i], names[i]) for i in self._spreads),
-            *(_context_measure(layout.context[index]) for index in self._context),
+            *(_channel_measure(layout, index, is_amplitude=False) for index in self._levels),
+            *(_channel_measure(layout, index, is_amplitude=True) for index in self._spreads),
+            *(_context_measure(layout.context[index], quantities) for index in self._context),
         ]
 
     def __call__(self, signals: np.ndarray, context: np.ndarray) -> np.ndarray:
@@ -86,5 +101,15 @@ def select_rows(table: Table, rows: slice | np.ndarray | int) -> Table:
     return make(*(None if column is None else column[rows] for column in table))
 
 
-def _context_measure(name: str) -> Measure:
-    return Measure(name.removesuffix("_s").replace("_", " "), "s" if name.endswith("_s") else "")
+def _channel_measure(layout: Layout, index: int, is_amplitude: bool) -> Measure:
+    channel, unit = layout.channels[index], layout.units[index]
+    quantity = meaning(layout.types[index], "sd" if is_amplitude else "mean", unit)
+    assert quantity is not None
+    name = f"{channel} amplitude" if is_amplitude else channel
+    return Measure(name, unit, quantity, channel, is_amplitude)
+
+
+def _context_measure(name: str, quantities: dict[str, Quantity]) -> Measure:
+    plain, given = plain_quantity(name), quantities.get(name)
+    # A quantity that quotes another column does not describe this one's number.
+    return Measure(plain.words, plain.unit, given if given and not given.value else plain)

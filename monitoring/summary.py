@@ -1,15 +1,19 @@
 """The overall facts about a scored recording, for the terminal and the report."""
 
 import heapq
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from .events import ANOMALY, Event
+from .events import ANOMALY, SENSOR, Event
+from .ranking import Group, Ranking, strength
 from .rows import Measure, ScoredRows
+from .strips import Strips
 
-LISTED_EVENTS = 100  # of each kind, in the report
+LISTED_EVENTS = 50  # of each group, in the report
 
 
 @dataclass(frozen=True)
@@ -22,21 +26,25 @@ class RecordingInfo:
 
     recording: str
     detector: str
-    threshold: float
+    threshold: float  # the detector's own, before any recalibration
     lower_threshold: float
     matches: list[str]
     channels: list[str]
     measures: list[Measure]
     notices: list[str]  # warnings, to which the Scanner adds as it goes
     notes: list[str]  # how the recording was judged
+    strips: Strips  # raw samples around the top events, complete once the recording has ended
+    rate_hz: float  # of the recording's fastest channel
+    source: Path | None  # the file that was read
 
 
 class Summary:
-    """Counts of windows and events, and the top events of each kind, in bounded memory."""
+    """Counts of windows and events, and the top events of each group, in bounded memory."""
 
     def __init__(self) -> None:
-        self.counts = dict.fromkeys(("windows", "flagged", "troubled", "anomaly", "sensor"), 0)
-        self._heaps: dict[str, list[tuple[float, float, Event]]] = {}
+        self.counts = dict.fromkeys(("windows", "flagged", "troubled", ANOMALY, SENSOR), 0)
+        self.thresholds = (math.inf, -math.inf)  # the least and the greatest upper one
+        self._ranking = Ranking(LISTED_EVENTS)
 
     def add(self, rows: Iterable[ScoredRows], events: Iterable[Event]) -> None:
         """Count these windows and ended events."""
@@ -44,12 +52,11 @@ class Summary:
             self.counts["windows"] += len(part.score)
             self.counts["flagged"] += int(part.flagged.sum())
             self.counts["troubled"] += int(np.count_nonzero(part.quality))
+            used, (low, high) = part.threshold[np.isfinite(part.threshold)], self.thresholds
+            self.thresholds = used.min(initial=low), used.max(initial=high)
         for event in events:
             self.counts[event.kind] += 1
-            heap = self._heaps.setdefault(event.kind, [])
-            size = abs(event.score - event.threshold) if event.kind == ANOMALY else event.duration_s
-            keep = heapq.heappush if len(heap) < LISTED_EVENTS else heapq.heappushpop
-            keep(heap, (size, -event.start_s, event))
+            self._ranking.add(event)
 
     def sentence(self) -> str:
         """Return the counts as a line of text."""
@@ -69,6 +76,12 @@ class Summary:
             f"{shares[key]:.0%} of the windows {advice[key]}" for key in advice if shares[key] > 0.5
         ]
 
+    def groups(self, kind: str) -> list[Group]:
+        """Return the groups of anomalies or of sensor trouble, in the order of their top events."""
+        found = [group for key, group in self._ranking.groups.items() if key[0] == kind]
+        return sorted(found, key=lambda group: strength(group.top()[0]), reverse=True)
+
     def top_events(self, kind: str) -> list[Event]:
         """Return the anomalies furthest past the threshold, or the longest sensor events, first."""
-        return [event for *_, event in sorted(self._heaps.get(kind, []), reverse=True)]
+        events = (event for group in self.groups(kind) for event in group.top())
+        return heapq.nlargest(LISTED_EVENTS, events, key=strength)

@@ -21,10 +21,15 @@ class Bins(NamedTuple):
     errors: np.ndarray  # (bins, channels), summed
     measures_high: np.ndarray  # (bins, measures)
     measures_low: np.ndarray
+    threshold: np.ndarray  # the lowest upper one
 
 
 # How each field of `Bins` is merged.
-MERGES = (np.fmin, np.fmax, np.fmax, np.fmin, np.maximum, np.maximum, np.add, np.fmax, np.fmin)
+MERGES: tuple[np.ufunc, ...] = (
+    *(np.fmin, np.fmax, np.fmax, np.fmin),
+    *(np.maximum, np.maximum, np.add),
+    *(np.fmax, np.fmin, np.fmin),
+)
 
 
 class Timeline:
@@ -39,7 +44,7 @@ class Timeline:
         bins = Bins(
             *(rows.start_s, rows.end_s, rows.score, rows.score),
             *(rows.flagged & rows.reliable, rows.quality > 0),
-            *(np.nan_to_num(rows.errors), rows.measures, rows.measures),
+            *(np.nan_to_num(rows.errors), rows.measures, rows.measures, rows.threshold),
         )
         bins = bins if self.bins is None else concatenate([self.bins, bins])
         while len(bins.start_s) > MOST_BINS:

@@ -30,12 +30,29 @@ class Picture(NamedTuple):
     wide: bool = False  # takes a whole row; other pictures stand side by side
 
 
+class Heading(NamedTuple):
+    """A title within a section."""
+
+    text: str
+
+
+class Card(NamedTuple):
+    """A statement with the drawings that bear it out, which stand side by side if there is room."""
+
+    title: str
+    text: str
+    drawings: Sequence[tuple[str, str, str]]  # each one's caption, alternative text and SVG
+
+
+Part = str | Heading | Table | Picture | Card  # a string is a paragraph
+
+
 @dataclass(frozen=True)
 class Section:
     """A titled part of a page: paragraphs, tables and pictures, in order."""
 
     title: str
-    parts: Sequence[str | Table | Picture]  # a string is a paragraph
+    parts: Sequence[Part]
     shows_signals: bool = False  # patient data, which is not uploaded unless the user asks
 
 
@@ -68,6 +85,8 @@ def render_page(
     )
     environment.filters["base64"] = lambda content: b64encode(content).decode()
     environment.tests["table"] = lambda part: isinstance(part, Table)
+    environment.tests["heading"] = lambda part: isinstance(part, Heading)
+    environment.tests["card"] = lambda part: isinstance(part, Card)
     return environment.get_template("page.html").render(
         title=title, subtitle=subtitle, sections=sections, notices=notices, version=__version__
     )

@@ -21,6 +21,7 @@ from ...signals.cascade_qrs import REFRACTORY_S, find_r_peaks, match_beats
 from ...signals.distances import Measure
 from ..channels import Wanted, match_channels
 from ..layout import Layout
+from ..quantities import Quantity
 from ..recording import UNLABELLED, Channel, Interval, Recording
 from .base import Block, Excerpt, Piece, View
 
@@ -29,6 +30,13 @@ SEGMENTS = ("rr", "centred")
 TYPES = ("ecg", "ppg")
 LEAST_RATE_HZ, LEAST_PPG_RATE_HZ = 50.0, 5.0
 USUAL_LEADS = ("ii", "mlii")
+QUANTITIES = {
+    "shape_distance": Quantity("distance from the reference beat", high="unusual beat shape"),
+    "prematurity": Quantity(
+        "prematurity", "%", "late beat", "premature beat", lambda log: -100 * math.expm1(-log)
+    ),
+    "interval_s": Quantity("interval", "s", "premature beat", "late beat"),
+}
 
 
 @dataclass
@@ -122,6 +130,9 @@ class BeatsView(View):
     @property
     def shortest_s(self) -> float:
         return LONGEST_S
+
+    def context_quantities(self) -> dict[str, Quantity]:
+        return QUANTITIES
 
     def refresh(self, state: dict[str, Any]) -> None:
         if state:

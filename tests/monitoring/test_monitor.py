@@ -97,7 +97,8 @@ def test_a_detector_with_descriptors_names_them(vitals_checkpoint):
     times_s = np.concatenate([np.arange(0.8, 120, 0.8), np.arange(120, 200, 0.5)])
     times_s += np.random.default_rng(0).normal(0, 0.007, len(times_s))
     event = anomalies(load(vitals_checkpoint).score(heart(200, times_s=times_s)))[-1]
-    assert event.descriptors and all(name in event.summary for name in event.descriptors)
+    assert next(iter(event.descriptors)) == "hr level" and "in II (hr)" in event.summary
+    assert event.reason == "Fast heart rate: 120 against a usual 75 a minute."
     rate = next(item for item in event.deviations if item.measure == "hr")
     assert rate.baseline == pytest.approx(75, abs=1) and rate.value > 80
 
@@ -107,7 +108,8 @@ def test_without_a_baseline_the_descriptors_name_the_channel(tmp_path):
     samples = samples_of(heart(10, wide=range(12)))
     samples[:, 1] = samples_of(heart(10))[:, 1]
     (event,) = load(checkpoint).score(samples, rate_hz=250).events
-    assert event.channel == "II" and "Too early for a personal baseline" in event.summary
+    assert event.channel == "II" and event.finding == "wide QRS" and not event.deviations
+    assert event.value > 150 and 70 < event.usual < 110  # the usual value is the detector's
 
 
 def test_names_order_rate_and_units_are_converted(raw_checkpoint):

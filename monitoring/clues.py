@@ -1,0 +1,125 @@
+"""Tie each number that can explain an event to its meaning, its channels and its usual value."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..data.features import feature_set
+from ..data.features.meanings import meaning
+from ..data.layout import Layout
+from ..data.quantities import Quantity, plain_quantity
+from ..data.recording import Channel
+from ..models.base import Detector
+from .scanner import Scanner
+
+HEART_TYPES = ("ecg", "ppg", "hr")
+SOURCE_TYPES = {  # the signals from which `view=vitals` takes each measure
+    **dict.fromkeys(("hr", "rmssd", "pulse_rmssd"), HEART_TYPES),
+    **dict.fromkeys(("eda_level", "eda_activity"), ("eda",)),
+}
+
+
+class Clue(NamedTuple):
+    """One number that can explain an event.
+
+    `value` and `usual` are positions in a window's figures: `ScoredRows.measures`, then `values`.
+    """
+
+    quantity: Quantity
+    channels: tuple[int, ...]  # positions in `Measurer.channels`
+    value: int | None = None  # None if there is nothing to quote
+    usual: int | None = None  # None if the view gives no usual value
+    centre: float = math.nan  # the usual value that the detector has learnt
+
+
+def measure_clues(scanner: Scanner) -> list[Clue]:
+    """Return a clue for each of `Measurer.measures`."""
+    channels = scanner.measurer.channels
+    return [
+        Clue(item.quantity, (channels.index(item.channel),) if item.channel else (), index)
+        for index, item in enumerate(scanner.measurer.measures)
+    ]
+
+
+def named_clues(scanner: Scanner, names: Sequence[str]) -> list[Clue]:
+    """Return a clue for each name of a feature or a context value.
+
+    A name without a known meaning is told as it is. Its value is quoted unless it is a descriptor
+    or a deviation, whose scales mean nothing to a reader.
+    """
+    layout, first = scanner.layout, len(scanner.measurer.measures)
+    columns = {name: first + index for index, name in enumerate(scanner.value_names)}
+    quantities, described = scanner.view.context_quantities(), _described(scanner)
+    centres = {} if scanner.view.baseline_s else _centres(scanner.detector)
+    clues = []
+    for name in names:
+        channels, quantity = described.get(name) or (_channels_of(name, layout), None)
+        quantity = quantities.get(name, quantity)
+        quoted = (quantity.value if quantity else "") or name
+        is_scaled = quoted.endswith("_z") or (quantity is None and name in described)
+        quantity = quantity or plain_quantity(name)
+        unit = quantity.unit.replace("{unit}", layout.units[layout.own[channels[0]]])
+        clues.append(
+            Clue(
+                quantity._replace(unit=unit.strip()),
+                channels,
+                None if is_scaled else columns.get(quoted),
+                columns.get(quantity.usual),
+                centres.get(quoted, math.nan),
+            )
+        )
+    return clues
+
+
+def sensors_read(layout: Layout, sensors: Sequence[Channel], derived: bool) -> list[int]:
+    """Return the position in `sensors` of the signal behind each of the layout's own channels."""
+    found = []
+    for place, index in enumerate(layout.own):
+        if not derived and len(layout.own) == len(sensors):
+            found.append(place)
+            continue
+        name, types = layout.channels[index].partition(":")[0], layout.types[index]
+        by_name = [i for i, item in enumerate(sensors) if item.name == name]
+        wanted = SOURCE_TYPES.get(types, (types,))
+        found.append([*by_name, *(i for i, c in enumerate(sensors) if c.type in wanted), 0][0])
+    return found
+
+
+def _described(scanner: Scanner) -> dict[str, tuple[tuple[int, ...], Quantity | None]]:
+    """Return the channels and the meaning of each feature that belongs to a finding."""
+    layout, described = scanner.layout, {}
+    for name in filter(None, (scanner.detector.features or "").split("+")):
+        for finding in getattr(feature_set(name), "findings", lambda _: ())(layout):
+            measure = finding.measure
+            if (finding.type, measure) == ("eda", "level") and layout.length < 8:
+                measure = "mean"  # so few samples get no other descriptor, and no logarithm
+            for column in finding.columns:
+                channels = _channels_of(column, layout, finding.type)
+                unit = layout.units[layout.own[channels[0]]]
+                part = column.rpartition(f" {finding.measure}")[2].strip()
+                described[column] = channels, meaning(finding.type, measure, unit, part)
+    return described
+
+
+def _channels_of(name: str, layout: Layout, type: str = "") -> tuple[int, ...]:
+    """Return the channel with which a name begins, or else all channels of the type, or all."""
+    own = [(layout.channels[index], layout.types[index]) for index in layout.own]
+    named = [
+        (len(channel), place)
+        for place, (channel, _) in enumerate(own)
+        if name.startswith((f"{channel} ", f"{channel}_", f"{channel}:"))
+    ]
+    if named:
+        return (max(named)[1],)
+    type = type or ("ecg" if "reference" in layout.types else "")  # beats are timed by the ECG
+    return tuple(place for place, item in enumerate(own) if item[1] == type) or tuple(
+        range(len(own))
+    )
+
+
+def _centres(detector: Detector) -> dict[str, float]:
+    """Return the values from which a detector measures its contributions, if it keeps them."""
+    names = detector.contribution_names()
+    if "centre" not in detector.memory or detector.memory["centre"].shape != (len(names),):
+        return {}
+    return dict(zip(names, detector.memory["centre"].tolist(), strict=True))

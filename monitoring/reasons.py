@@ -1,0 +1,245 @@
+"""Say why a window was flagged: its channel, its kind, and one sentence with values and units.
+
+The evidence is the detector's largest contribution, or else the channel with the most error. All
+of the account is taken from that one piece, so its parts cannot disagree.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..data.views.beats import LONGEST_S, USUAL_LEADS, BeatsView
+from .clues import Clue, measure_clues, named_clues, sensors_read
+from .events import Deviation
+from .rows import ScoredRows
+from .scanner import Scanner
+from .usual import Usual
+
+MOST_DEVIATIONS, MOST_DESCRIPTORS, MOST_SIGNALS = 8, 3, 3
+LEAST_USUAL_WINDOWS = 3  # for a standard deviation
+RIVAL_SHARE = 0.5  # of the strongest evidence; what is weaker goes unmentioned
+NOTABLE_SD, NOTABLE_RATIO = 2.0, 1.3  # a measure describes an event from here; an amplitude, both
+ONLY_DESCRIPTION = " (only a description: this detector does not say what raised its score)"
+
+
+class Reading(NamedTuple):
+    """A clue as it reads in one window. The figures are physical, and NaN if not to be quoted."""
+
+    clue: Clue
+    finding: str
+    value: float = math.nan
+    usual: float = math.nan
+
+    def figures(self) -> str:
+        """Return text such as "104 against a usual 71 a minute"."""
+        words, unit = self.clue.quantity[:2]
+        value, usual = _distinct(self.value, self.usual)
+        text = value if math.isnan(self.usual) else f"{value} against a usual {usual}"
+        text += unit if unit.startswith("%") else f" {unit}".rstrip()
+        return text if words in self.finding else f"{words} {text}"
+
+
+class Reasons:
+    """Describes the peak windows of anomalies. `sensors` names the channels that are read."""
+
+    def __init__(self, scanner: Scanner, sensors: Sequence[str]) -> None:
+        self.sensors, self.types = sensors, [item.type for item in scanner.channels]
+        self.channels, self.measures = scanner.measurer.channels, scanner.measurer.measures
+        self.names = scanner.feature_names
+        self.usual = Usual(len(self.measures) + len(scanner.value_names))
+        self._read = sensors_read(scanner.layout, scanner.channels, scanner.view.derives_channels)
+        self._clues, self._measures = named_clues(scanner, self.names), measure_clues(scanner)
+        self._beats = None
+        if isinstance(scanner.view, BeatsView):
+            self._beats = named_clues(scanner, ("suspicion", "shape_distance", "interval_s"))
+
+    def describe(self, peak: ScoredRows) -> tuple[dict[str, Any], Clue | None]:
+        """Return the fields of an `Event` that explain its peak window, and the leading clue."""
+        figures = peak.figures.tolist()
+        centre, spread = self.usual.figures()
+        away = [(figures[i] - centre[i]) / spread[i] for i in range(len(self.measures))]
+        order = sorted((i for i, sd in enumerate(away) if sd == sd), key=lambda i: -abs(away[i]))
+        signed = peak.contributions
+        strongest = [i for i in np.argsort(-np.abs(signed))[:8].tolist() if abs(signed[i]) > 0]
+        weights, shares_of, note = peak.errors.tolist(), "error", ""
+        has_map = sum(weights) > 0
+        if strongest:
+            evidence = [(self._clues[i], float(signed[i])) for i in strongest]
+            readings, weights = self._weigh(evidence, figures)
+            shares_of = "deviation"
+        elif has_map and self._beats:
+            readings, weights = self._beat(figures, float(peak.end_s - peak.start_s), weights)
+        else:
+            if not has_map:
+                weights, shares_of, note = [0.0] * len(weights), "deviation", ONLY_DESCRIPTION
+                for index in order:
+                    for channel in self._measures[index].channels:
+                        weights[channel] = max(weights[channel], away[index] ** 2)
+            readings = self._measured(weights, order, away, figures)
+        if len(weights) == 1:
+            weights, shares_of = [1.0], "error"
+        total = sum(weights)
+        ranked = self._ranked(weights, order)
+        first = readings[0] if readings else None
+        shown = self._shown(ranked, readings[1:])
+        return {
+            "channel": self.channels[ranked[0]] if total else "",
+            "shares": {
+                name: round(weight / total, 4)
+                for name, weight in zip(self.channels, weights, strict=True)
+                if total
+            },
+            "shares_of": shares_of if total else "",
+            "deviations": tuple(
+                Deviation(*self.measures[i][:2], figures[i], centre[i], away[i])
+                for i in order[: MOST_DEVIATIONS * (self.usual.count >= LEAST_USUAL_WINDOWS)]
+            ),
+            "descriptors": {self.names[i]: float(signed[i]) for i in strongest[:MOST_DESCRIPTORS]},
+            "finding": first.finding if first else "unusual signal",
+            "reason": f"{_sentence(readings)}{note}.",
+            "value": first.value if first else math.nan,
+            "usual": first.usual if first else math.nan,
+            "unit": first.clue.quantity.unit if first else "",
+            "signals": tuple(self.sensors[index] for index in shown),
+        }, first.clue if first else None
+
+    def _reading(self, clue: Clue, sign: float, figures: list[float]) -> Reading:
+        """Read a clue. A usual value that contradicts the sign of the evidence is never quoted."""
+        quantity = clue.quantity
+        finding = (quantity.high if sign > 0 else quantity.low) or f"unusual {quantity.words}"
+        if clue.value is None:
+            return Reading(clue, finding)
+        if math.isnan(stored := figures[clue.value]):
+            return Reading(clue, f"unmeasurable {_subject(finding, quantity.words)}")
+        usual = clue.centre if clue.usual is None else figures[clue.usual]
+        if math.isnan(usual):
+            usual = self.usual.figures()[0][clue.value]
+        value, usual = (float(quantity.physical(item)) for item in (stored, usual))
+        if (value - usual) * sign <= 0:
+            return Reading(clue, finding)
+        return Reading(clue, finding, value, usual)
+
+    def _weigh(
+        self, evidence: list[tuple[Clue, float]], figures: list[float]
+    ) -> tuple[list[Reading], list[float]]:
+        """Return the strongest reading and perhaps a second, and each channel's weight."""
+        weights = [0.0] * len(self.channels)
+        for clue, size in evidence:
+            for channel in clue.channels:
+                weights[channel] = max(weights[channel], size**2)
+        (leader, largest), *others = evidence
+        readings = [self._reading(leader, largest, figures)]
+        own = {self._read[channel] for channel in leader.channels}
+        for clue, size in others:
+            if abs(size) < RIVAL_SHARE * abs(largest):
+                break
+            read = {self._read[channel] for channel in clue.channels}
+            # A figure from another lead of the same type would be taken for this lead's.
+            if own <= read or self.types[min(read)] != self.types[min(own)]:
+                second = self._reading(clue, size, figures)
+                if second.finding != readings[0].finding and not math.isnan(second.usual):
+                    return [*readings, second], weights
+        return readings, weights
+
+    def _beat(
+        self, figures: list[float], after_s: float, errors: list[float]
+    ) -> tuple[list[Reading], list[float]]:
+        """Split the suspicion of `view=beats` into its terms for shape and for timing."""
+        assert self._beats is not None
+        suspicion, shape, before_s = (figures[clue.value or 0] for clue in self._beats)
+        shape_clue, interval = self._beats[1:]
+        usual_s = self.usual.figures()[0][interval.value or 0]
+        is_late = after_s / usual_s > (usual_s / before_s) ** 2 and before_s > 0.9 * usual_s
+        is_pause = math.isclose(after_s, LONGEST_S, abs_tol=1e-3)
+        timing = self._reading(interval, -1, figures)
+        if (is_late or is_pause) and not after_s <= usual_s:
+            timing = Reading(interval, "pause", after_s, usual_s)
+            if is_pause:  # the view cuts a longer one into parts
+                words = interval.quantity._replace(words="interval of at least")
+                timing = timing._replace(clue=interval._replace(quantity=words))
+        terms = [(self._reading(shape_clue, 1, figures), shape), (timing, suspicion - shape)]
+        if is_pause or terms[1][1] > shape:
+            terms.reverse()
+            errors = [1.0] + [0.0] * (len(errors) - 1)  # beats are timed by the ECG
+        (first, largest), (second, size) = terms
+        is_rival = size >= RIVAL_SHARE * largest > 0 and not math.isnan(second.usual)
+        return [first, second][: 1 + is_rival], errors
+
+    def _measured(
+        self, weights: list[float], order: list[int], away: list[float], figures: list[float]
+    ) -> list[Reading]:
+        """Describe the weightiest channel by its most deviant measure, if any is notable."""
+        channel = weights.index(max(weights))
+        own = [i for i, clue in enumerate(self._measures) if clue.channels in ((channel,), ())]
+        for index in (i for i in order if i in own):
+            reading = self._reading(self._measures[index], away[index], figures)
+            is_slight = self.measures[index].is_amplitude and not (
+                max(reading.value, reading.usual) >= NOTABLE_RATIO * min(reading[2:])
+            )
+            if abs(away[index]) >= NOTABLE_SD and not is_slight and not math.isnan(reading.usual):
+                return [reading]
+        for index in own[:1]:
+            clue, usual = self._measures[index], self.usual.figures()[0][index]
+            value, usual = (float(clue.quantity.physical(item)) for item in (figures[index], usual))
+            kind = "unusual waveform" if self.measures[index].is_amplitude else "unusual pattern"
+            return [Reading(clue, kind, value, usual)]
+        return []
+
+    def _ranked(self, weights: list[float], order: list[int]) -> list[int]:
+        """Rank the channels by weight. Among equals the usual lead leads, then the most deviant."""
+        deviant = [channel for index in order for channel in self._measures[index].channels]
+        return sorted(
+            range(len(weights)),
+            key=lambda i: (
+                -weights[i],
+                self.channels[i].lower() not in USUAL_LEADS,
+                deviant.index(i) if i in deviant else len(deviant),
+            ),
+        )
+
+    def _shown(self, ranked: list[int], others: list[Reading]) -> list[int]:
+        """Return the sensors to draw: the first channel's, the second reading's, and like ones."""
+        first = self._read[ranked[0]]
+        second = [self._read[item.clue.channels[0]] for item in others]
+        alike = [self._read[i] for i in ranked if self.types[self._read[i]] == self.types[first]]
+        second = [index for index in second if index not in alike]
+        return list(dict.fromkeys([first, *second, *alike]))[:MOST_SIGNALS]
+
+
+def capitalised(text: str) -> str:
+    """Return the text with its first letter in upper case, and the others as they are."""
+    return text[:1].upper() + text[1:]
+
+
+def _sentence(readings: list[Reading]) -> str:
+    if not readings:
+        return "Unusual signal"
+    first, *others = readings
+    text = capitalised(first.finding)
+    if not math.isnan(first.value):
+        text += f": {first.figures()}"
+        if math.isnan(first.usual):
+            text += ", with no unflagged window yet to compare"
+    return text + "".join(f"; also {item.finding}: {item.figures()}" for item in others)
+
+
+def _subject(finding: str, words: str) -> str:
+    """Name what could not be measured: "QRS" for "wide QRS", whose words are only "duration"."""
+    return words if words in finding else finding.partition(" ")[2] or words
+
+
+def _distinct(value: float, usual: float) -> tuple[str, str]:
+    """Format two numbers with two significant digits, or as many more as tell them apart."""
+    for digits in range(2, 7):
+        texts = _rounded(value, digits), _rounded(usual, digits)
+        if texts[0] != texts[1]:
+            return texts
+    return _rounded(value, 2), _rounded(usual, 2)
+
+
+def _rounded(number: float, digits: int) -> str:
+    if not 1e-4 <= abs(number) < 1e7:
+        return f"{number:.{digits}g}"
+    return f"{number:.{max(digits - 1 - math.floor(math.log10(abs(number))), 0)}f}"

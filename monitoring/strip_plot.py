@@ -1,0 +1,89 @@
+"""Lay out an event's strips beside the typical ones, on the same scales."""
+
+import numpy as np
+
+from ..data.views.base import Excerpt
+from ..reports.plots import ANOMALOUS, GREY
+from ..reports.traces import Trace, draw_traces
+from ..signals.beats import LOWEST_RATE_HZ, find_beats
+from .events import ANOMALY, Event, clock
+from .strips import WAVEFORM_S, EventStrips, Strip
+
+RATE_FROM_S = 60.0  # a heart signal this long is drawn as its rate, beat by beat
+HIGHEST_RATE = 240.0  # a minute; one false beat must not flatten the others
+
+
+def draw_strips(event: Event, found: EventStrips) -> list[tuple[str, str, str]]:
+    """Return the caption, alternative text and SVG of the event, and of the typical stretch."""
+    own, typical = [], []
+    for strip in found.strips:
+        sides = [_traces(event, strip, strip.event, found.peak_s)]
+        if strip.typical is not None:
+            sides.append(_traces(event, strip, strip.typical, None))
+        for pair in zip(*sides, strict=True):
+            first, *second = _on_one_scale(pair, strip.event.type in WAVEFORM_S)
+            own.append(first)
+            typical += second
+    colour = ANOMALOUS if event.kind == ANOMALY else GREY
+    shaded_s = [(event.start_s, event.end_s), found.peak_s]
+    drawings = [("The event", event.summary, draw_traces(own, shaded_s, colour, _time))]
+    if typical:
+        caption = (
+            "A typical stretch" if found.is_calm else "The calmest stretch, itself near an event"
+        )
+        caption += ", on the same scale"
+        drawings.append((caption, caption, draw_traces(typical, [], colour, _time)))
+    return drawings
+
+
+def _traces(
+    event: Event, strip: Strip, excerpt: Excerpt, peak_s: tuple[float, float] | None
+) -> list[Trace]:
+    """Return the whole strip, and a close-up if it is too long to show its waveform."""
+    values, _, rate_hz, type = excerpt
+    times_s = excerpt.start_s + np.arange(len(values)) / rate_hz
+    title = f"{strip.name[:40]} ({strip.unit[:16]})" if strip.unit else strip.name[:40]
+    whole = Trace(title, times_s, values, (excerpt.start_s, excerpt.start_s + strip.length_s))
+    close_s = WAVEFORM_S.get(type, np.inf)
+    if strip.length_s <= 2 * close_s:
+        return [whole]
+    width = max(round(close_s * rate_hz), 1)
+    inside = np.flatnonzero((times_s >= peak_s[0]) & (times_s < peak_s[1])) if peak_s else ()
+    low, high = (inside[0], inside[-1]) if len(inside) else (0, len(values))
+    firsts = np.arange(low, max(high - width, low) + 1, max(width // 2, 1))
+    spreads = [
+        np.nan_to_num(values[first : first + width].std()) for first in firsts if len(values)
+    ]
+    order = np.argsort(spreads or [0])
+    is_heart = rate_hz >= LOWEST_RATE_HZ.get(type, np.inf) and strip.length_s >= RATE_FROM_S
+    if is_heart and event.kind == ANOMALY:
+        beats_s = excerpt.start_s + find_beats(values, rate_hz, type)
+        rates = np.minimum(60 / np.diff(beats_s), HIGHEST_RATE)
+        name = f"Rate of each beat in {strip.name[:40]} (a minute)"
+        whole = Trace(name, beats_s[1:], rates, whole.span_s, dotted=True)
+    # A rate is a matter of the whole window, so its close-up is an ordinary part of it.
+    first = firsts[order[-1 if peak_s and not whole.dotted else len(order) // 2]]
+    start_s, part = excerpt.start_s + first / rate_hz, slice(first, first + width)
+    title += f", {close_s:g} s of it"
+    return [whole, Trace(title, times_s[part], values[part], (start_s, start_s + close_s))]
+
+
+def _on_one_scale(traces: tuple[Trace, ...], wanders: bool) -> list[Trace]:
+    """Give the traces one scale. If their baseline `wanders` far, each is centred by itself."""
+    known = [trace.values[np.isfinite(trace.values)] for trace in traces]
+    ranges = np.array([(got.min(), got.max()) if len(got) else (np.nan,) * 2 for got in known])
+    low, high = np.nan_to_num([np.fmin.reduce(ranges[:, 0]), np.fmax.reduce(ranges[:, 1])])
+    height, middles = high - low, np.full(len(traces), (low + high) / 2)
+    tallest = np.fmax.reduce(np.ptp(ranges, axis=1))
+    if wanders and not traces[0].dotted and height > 2 * tallest:
+        height, middles = tallest, ranges.mean(axis=1)
+    half = 0.53 * (height or abs(high) or 1.0)
+    return [
+        trace._replace(limits=(middle - half, middle + half))
+        for trace, middle in zip(traces, middles.tolist(), strict=True)
+    ]
+
+
+def _time(time_s: float) -> str:
+    whole, hundredths = divmod(round(100 * time_s), 100)
+    return clock(whole).removesuffix(".0") + f".{hundredths:02d}".rstrip("0").rstrip(".")

@@ -1,0 +1,128 @@
+"""Draw a recording's timeline: its measures, its scores and each channel's share of the error."""
+
+import math
+import textwrap
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..evaluation.events import merge_windows
+from ..reports.page import Picture
+from ..reports.plots import ANOMALOUS, COLOURS, GREY, NORMAL, canvas, label_log_axis
+from .events import Event
+from .summary import RecordingInfo
+from .timeline import Bins
+
+DRAWN_MEASURES = 4
+SHARE_COLOURS = [colour for colour in COLOURS if colour != ANOMALOUS]
+
+
+def draw_timeline(bins: Bins, info: RecordingInfo, anomalies: list[Event]) -> Picture:
+    """Draw the bins. `anomalies` are the strongest ones, in order."""
+    unit, unit_s = next(
+        (name, size)
+        for name, size in (("h", 3600.0), ("min", 60.0), ("s", 1.0))
+        if bins.end_s[-1] > 4 * size or size == 1
+    )
+    middle = (bins.start_s + bins.end_s) / 2 / unit_s
+    totals = bins.errors.sum(axis=0)
+    weights: Mapping[str, float] = dict(zip(info.channels, totals.tolist(), strict=True))
+    if not totals.any():
+        weights = Counter(event.channel for event in anomalies)
+    by_error = sorted(
+        range(len(info.measures)), key=lambda i: -weights.get(info.measures[i].channel, 0)
+    )
+    drawn = sorted(by_error[:DRAWN_MEASURES])
+    shows_shares = len(info.channels) > 1 and totals.any()
+    caption = "Orange marks anomalies, and grey marks sensor trouble."
+    if shows_shares:
+        caption += " The bars give each channel's share of the error, more opaque at higher scores."
+    count = len(drawn) + 1 + shows_shares
+    with canvas(caption, True, 0.5 + 1.35 * count, nrows=count, sharex=True, squeeze=False) as page:
+        axes = page.axes[:, 0]
+        for panel, index in zip(axes, drawn, strict=False):
+            measure = info.measures[index]
+            words, unit_name, *_ = quantity = measure.quantity
+            physical = np.vectorize(quantity.physical, otypes=[float])
+            with np.errstate(invalid="ignore"):
+                low, high = (
+                    physical(got[:, index]) for got in (bins.measures_low, bins.measures_high)
+                )
+            _band(panel, middle, low, high)
+            name = measure.name if words in ("mean", "RMS") else words
+            panel.set_ylabel("\n".join([*textwrap.wrap(name, 18)[:2], unit_name[:18]]).strip())
+        _scores(axes[len(drawn)], middle, bins, info)
+        for panel in axes[: len(drawn) + 1]:
+            _shade(panel, bins, bins.troubled, GREY, unit_s)
+            _shade(panel, bins, bins.anomalous, ANOMALOUS, unit_s)
+        if shows_shares:
+            _shares(axes[-1], bins, info, unit_s)
+        axes[-1].set(xlabel=f"time ({unit})", xlim=(0, bins.end_s[-1] / unit_s))
+        page.figure.align_ylabels()
+    return page.picture
+
+
+def _band(panel: Any, time: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+    marker = "." if len(time) < 100 else ""
+    points = np.column_stack([low, high]).ravel()
+    panel.plot(time.repeat(2), points, color=NORMAL, linewidth=0.7, marker=marker)
+
+
+def _scores(panel: Any, time: np.ndarray, bins: Bins, info: RecordingInfo) -> None:
+    _band(panel, time, bins.low, bins.high)
+    dashed = {"color": "black", "linestyle": "--", "linewidth": 0.8}
+    ends = np.concatenate([[0], time, 2 * time[-1:]])  # the axes' limits cut the last step
+    panel.plot(ends, np.pad(bins.threshold, 1, mode="edge"), drawstyle="steps-mid", **dashed)
+    if math.isfinite(info.lower_threshold):
+        panel.axhline(info.lower_threshold, **dashed)
+    if not (bins.low <= 0).any() and (bins.high > 20 * bins.threshold).any():
+        panel.set_yscale("log")
+        label_log_axis(panel.yaxis)
+    panel.set_ylabel("score and\nthreshold")
+
+
+def _shade(panel: Any, bins: Bins, chosen: np.ndarray, colour: str, unit_s: float) -> None:
+    spans = merge_windows(bins.start_s, bins.end_s, chosen)
+    least_s = bins.end_s[-1] / 1500  # about a pixel, so that one beat in hours stays visible
+    widths_s = np.maximum(spans.end_s - spans.start_s, least_s)
+    panel.broken_barh(
+        np.column_stack([spans.start_s, widths_s]) / unit_s,
+        (0, 1),
+        transform=panel.get_xaxis_transform(),
+        color=colour,
+        alpha=0.3,
+        linewidth=0,
+    )
+
+
+def _shares(panel: Any, bins: Bins, info: RecordingInfo, unit_s: float) -> None:
+    """Draw each channel's share as stacked bars, as in Figure 6 of the UniTS stress paper."""
+    from matplotlib.collections import PolyCollection
+    from matplotlib.colors import to_rgba_array
+    from matplotlib.patches import Patch
+
+    errors = bins.errors
+    middle_s = (bins.start_s + bins.end_s) / 2  # overlapping windows share out their time
+    edges_s = np.concatenate(
+        [bins.start_s[:1], (middle_s[1:] + middle_s[:-1]) / 2, bins.end_s[-1:]]
+    )
+    start_s, end_s = edges_s[:-1], edges_s[1:]
+    ranks = np.nan_to_num(bins.high, nan=-np.inf).argsort().argsort() / len(start_s)
+    opacity = np.where(bins.anomalous, 1.0, 0.08 + 0.4 * ranks**2)
+    order = np.argsort(-errors.sum(axis=0))
+    named, rest = sorted(order[: len(SHARE_COLOURS) - 1]), order[len(SHARE_COLOURS) - 1 :]
+    layers = [(info.channels[index][:24], errors[:, index]) for index in named]
+    layers += [("others", errors[:, rest].sum(axis=1))] if len(rest) else []
+    total, low, handles = np.maximum(errors.sum(axis=1), 1e-300), np.zeros(len(errors)), []
+    for (name, error), colour in zip(layers, SHARE_COLOURS, strict=False):
+        high = low + error / total
+        across = np.array([start_s, start_s, end_s, end_s]) / unit_s
+        corners = np.stack([across.T, np.array([low, high, high, low]).T], axis=2)
+        colours = to_rgba_array(colour, opacity)
+        panel.add_collection(PolyCollection(list(corners), facecolors=colours, linewidths=0))
+        low = high
+        handles.append(Patch(color=colour, label=name))
+    panel.set(ylim=(0, 1), ylabel="share")
+    panel.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1.1))
