@@ -2,7 +2,8 @@
 
 The covariance of two subsequences follows from that of their predecessors in constant time (the
 centred form of STOMP's update), so a join is one pass over the distance matrix. Flat subsequences
-follow STUMPY: they are at 0 from each other and at sqrt(length) from all the rest.
+follow STUMPY: they are at 0 from each other and at sqrt(length) from all the rest. `self_join`
+gives chosen rows of a series' profile with itself, and says where the matches are.
 """
 
 from typing import NamedTuple

@@ -97,7 +97,7 @@ class DiscordsView(View):
 
     def layout(self) -> Layout:
         raw = self._raw.layout()
-        period = round(min(self._periods_s) * raw.rate_hz)
+        period = _period(min(self._periods_s), raw.rate_hz)
         context = tuple(
             f"{channel} {kind}{suffix}"
             for channel in raw.channels
@@ -177,7 +177,7 @@ class DiscordsView(View):
     @property
     def _block_rows(self) -> int:
         layout = self.layout()
-        return _block_samples(round(max(self._periods_s) * layout.rate_hz)) // layout.length
+        return _block_samples(_period(max(self._periods_s), layout.rate_hz)) // layout.length
 
 
 def _period_s(channel: Channel) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
-from physioad.signals.matrix_profile import join
+from physioad.signals.matrix_profile import join, self_join
 
 
 def plain_profile(query, reference, length):
@@ -96,3 +96,23 @@ def test_the_stumpy_back_end_agrees(tmp_path):
     assert join(series[0], series[1:], 12) == pytest.approx(
         np.load(tmp_path / "stumpy.npy"), abs=1e-6
     )
+
+
+@pytest.mark.parametrize("case", ["noise", "on a high level", "after a spike", "partly flat"])
+def test_a_self_join_gives_the_nearest_distinct_neighbours(case):
+    series = CASES[case](np.random.default_rng(0).normal(size=(2, 300)))[0]
+    series[200] = np.nan
+    length, starts = 12, np.arange(0, 289, 2)
+    distances, neighbours = self_join(series, length, starts, count=3)
+    windows, places = sliding_window_view(series, length), np.arange(289)
+    matrix = np.stack([plain_profile(series, window, length) for window in windows], axis=1)
+    for start, found, chosen in zip(starts, distances, neighbours, strict=True):
+        if np.isnan(windows[start]).any():
+            assert np.isnan(found).all() and (chosen == -1).all()
+            continue
+        allowed = (np.abs(places - start) >= length) & np.isfinite(windows).all(axis=1)
+        for distance, neighbour in zip(found, chosen, strict=True):
+            assert allowed[neighbour]
+            expected = [matrix[start, neighbour] ** 2, matrix[start, allowed].min() ** 2]
+            np.testing.assert_allclose(expected, distance**2, atol=1e-4)
+            allowed &= np.abs(places - neighbour) > length // 2
