@@ -8,7 +8,6 @@ from ..data.features import feature_set
 from ..data.features.meanings import meaning
 from ..data.layout import Layout
 from ..data.quantities import Quantity, plain_quantity
-from ..data.recording import Channel
 from ..models.base import Detector
 from .scanner import Scanner
 
@@ -34,11 +33,11 @@ class Clue(NamedTuple):
 
 def measure_clues(scanner: Scanner) -> list[Clue]:
     """Return a clue for each of `Measurer.measures`."""
-    channels = scanner.measurer.channels
-    return [
-        Clue(item.quantity, (channels.index(item.channel),) if item.channel else (), index)
-        for index, item in enumerate(scanner.measurer.measures)
-    ]
+    clues = []
+    for index, item in enumerate(scanner.measurer.measures):
+        channels = (scanner.measurer.channels.index(item.channel),) if item.channel else ()
+        clues.append(Clue(_with_unit(item.quantity, scanner, channels), channels, index))
+    return clues
 
 
 def named_clues(scanner: Scanner, names: Sequence[str]) -> list[Clue]:
@@ -58,10 +57,9 @@ def named_clues(scanner: Scanner, names: Sequence[str]) -> list[Clue]:
         quoted = (quantity.value if quantity else "") or name
         is_scaled = quoted.endswith("_z") or (quantity is None and name in described)
         quantity = quantity or plain_quantity(name)
-        unit = quantity.unit.replace("{unit}", layout.units[layout.own[channels[0]]])
         clues.append(
             Clue(
-                quantity._replace(unit=unit.strip()),
+                _with_unit(quantity, scanner, channels),
                 channels,
                 None if is_scaled else columns.get(quoted),
                 columns.get(quantity.usual),
@@ -71,18 +69,24 @@ def named_clues(scanner: Scanner, names: Sequence[str]) -> list[Clue]:
     return clues
 
 
-def sensors_read(layout: Layout, sensors: Sequence[Channel], derived: bool) -> list[int]:
-    """Return the position in `sensors` of the signal behind each of the layout's own channels."""
-    found = []
-    for place, index in enumerate(layout.own):
-        if not derived and len(layout.own) == len(sensors):
-            found.append(place)
-            continue
-        name, types = layout.channels[index].partition(":")[0], layout.types[index]
-        by_name = [i for i, item in enumerate(sensors) if item.name == name]
-        wanted = SOURCE_TYPES.get(types, (types,))
-        found.append([*by_name, *(i for i, c in enumerate(sensors) if c.type in wanted), 0][0])
-    return found
+def sensor_of(scanner: Scanner, channel: int) -> int:
+    """Return the position among the channels read of the signal behind one of the view's own."""
+    layout, sensors = scanner.layout, scanner.channels
+    if not scanner.view.derives_channels and len(layout.own) == len(sensors):
+        return channel
+    name, type = layout.channels[layout.own[channel]], layout.types[layout.own[channel]]
+    named = [i for i, item in enumerate(sensors) if item.name == name.partition(":")[0]]
+    typed = [i for i, item in enumerate(sensors) if item.type in SOURCE_TYPES.get(type, (type,))]
+    return next(iter(named + typed), 0)
+
+
+def _with_unit(quantity: Quantity, scanner: Scanner, channels: Sequence[int]) -> Quantity:
+    """Fill in the channel's unit: the detector's, or the recording's if the detector knows none."""
+    unit = ""
+    for channel in channels[:1]:
+        unit = scanner.layout.units[scanner.layout.own[channel]]
+        unit = unit or scanner.channels[sensor_of(scanner, channel)].unit
+    return quantity._replace(unit=quantity.unit.replace("{unit}", unit or "units"))
 
 
 def _described(scanner: Scanner) -> dict[str, tuple[tuple[int, ...], Quantity | None]]:
@@ -95,9 +99,8 @@ def _described(scanner: Scanner) -> dict[str, tuple[tuple[int, ...], Quantity | 
                 measure = "mean"  # so few samples get no other descriptor, and no logarithm
             for column in finding.columns:
                 channels = _channels_of(column, layout, finding.type)
-                unit = layout.units[layout.own[channels[0]]]
                 part = column.rpartition(f" {finding.measure}")[2].strip()
-                described[column] = channels, meaning(finding.type, measure, unit, part)
+                described[column] = channels, meaning(finding.type, measure, part)
     return described
 
 

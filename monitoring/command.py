@@ -112,4 +112,5 @@ def _print_summary(output: Output, explainer: Explainer | None) -> None:
     if summary.counts[SENSOR]:
         show("\nSensor trouble:")
     for group in summary.groups(SENSOR):
-        show(f"  {group.name}: {group.amount}; the longest at {clock(group.top()[0].start_s)}")
+        which = "the longest " * (group.count > 1)
+        show(f"  {group.name}: {group.amount}, {which}at {clock(group.top()[0].start_s)}")

@@ -110,7 +110,7 @@ class Event:
     def place(self) -> str:
         """Where the event lies, in words: "V1", "BVP (hr)" or "Fp1 and 18 other channels"."""
         name = self.signals[0] if self.signals and self.kind == ANOMALY else self.channel
-        if self.channel not in (name, ""):
+        if self.channel.lower() not in (name.lower(), ""):
             name += f" ({self.channel})"
         if (others := list(self.shares.values()).count(self.shares.get(self.channel, -1)) - 1) > 0:
             name += f" and {others} other channel{'s' * (others > 1)}"
@@ -130,6 +130,12 @@ def clock(time_s: float) -> str:
     """Format seconds as H:MM:SS.S."""
     minutes, seconds = divmod(round(time_s, 1), 60)
     return f"{int(minutes // 60)}:{int(minutes % 60):02d}:{seconds:04.1f}"
+
+
+def short_clock(time_s: float) -> str:
+    """Format seconds as H:MM:SS, with as many of two decimals as are not zero."""
+    whole, hundredths = divmod(round(100 * time_s), 100)
+    return clock(whole).removesuffix(".0") + f".{hundredths:02d}".rstrip("0").rstrip(".")
 
 
 def duration(length_s: float) -> str:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.views.beats import LONGEST_S, USUAL_LEADS, BeatsView
-from .clues import Clue, measure_clues, named_clues, sensors_read
+from .clues import Clue, measure_clues, named_clues, sensor_of
 from .events import Deviation
 from .rows import ScoredRows
 from .scanner import Scanner
@@ -20,7 +20,7 @@ from .usual import Usual
 MOST_DEVIATIONS, MOST_DESCRIPTORS, MOST_SIGNALS = 8, 3, 3
 LEAST_USUAL_WINDOWS = 3  # for a standard deviation
 RIVAL_SHARE = 0.5  # of the strongest evidence; what is weaker goes unmentioned
-NOTABLE_SD, NOTABLE_RATIO = 2.0, 1.3  # a measure describes an event from here; an amplitude, both
+NOTABLE_SD, NOTABLE_RATIO = 1.5, 1.3  # a level must pass the first, and an amplitude both
 ONLY_DESCRIPTION = " (only a description: this detector does not say what raised its score)"
 
 
@@ -46,14 +46,26 @@ class Reasons:
 
     def __init__(self, scanner: Scanner, sensors: Sequence[str]) -> None:
         self.sensors, self.types = sensors, [item.type for item in scanner.channels]
-        self.channels, self.measures = scanner.measurer.channels, scanner.measurer.measures
-        self.names = scanner.feature_names
-        self.usual = Usual(len(self.measures) + len(scanner.value_names))
-        self._read = sensors_read(scanner.layout, scanner.channels, scanner.view.derives_channels)
+        self.channels, self.names = scanner.measurer.channels, scanner.feature_names
         self._clues, self._measures = named_clues(scanner, self.names), measure_clues(scanner)
+        self.measures = [
+            measure._replace(quantity=clue.quantity)
+            for measure, clue in zip(scanner.measurer.measures, self._measures, strict=True)
+        ]
+        self.usual = Usual(len(self.measures) + len(scanner.value_names))
+        self._read = [sensor_of(scanner, index) for index in range(len(self.channels))]
         self._beats = None
         if isinstance(scanner.view, BeatsView):
             self._beats = named_clues(scanner, ("suspicion", "shape_distance", "interval_s"))
+
+    @property
+    def usual_is(self) -> str:
+        """What the usual values in the sentences are."""
+        if any(clue.usual is not None for clue in self._clues):
+            return "this recording's own normal around that time"
+        if any(not math.isnan(clue.centre) for clue in self._clues):
+            return "the median of the windows that the detector was fitted to"
+        return "the median of this recording's unflagged windows up to the event"
 
     def describe(self, peak: ScoredRows) -> tuple[dict[str, Any], Clue | None]:
         """Return the fields of an `Event` that explain its peak window, and the leading clue."""
@@ -175,16 +187,24 @@ class Reasons:
         own = [i for i, clue in enumerate(self._measures) if clue.channels in ((channel,), ())]
         for index in (i for i in order if i in own):
             reading = self._reading(self._measures[index], away[index], figures)
-            is_slight = self.measures[index].is_amplitude and not (
-                max(reading.value, reading.usual) >= NOTABLE_RATIO * min(reading[2:])
-            )
-            if abs(away[index]) >= NOTABLE_SD and not is_slight and not math.isnan(reading.usual):
+            low, high = sorted(reading[2:])
+            is_notable = abs(away[index]) >= NOTABLE_SD and high > low
+            if is_notable and (
+                high >= NOTABLE_RATIO * low or not self.measures[index].is_amplitude
+            ):
                 return [reading]
         for index in own[:1]:
             clue, usual = self._measures[index], self.usual.figures()[0][index]
             value, usual = (float(clue.quantity.physical(item)) for item in (figures[index], usual))
-            kind = "unusual waveform" if self.measures[index].is_amplitude else "unusual pattern"
-            return [Reading(clue, kind, value, usual)]
+            is_wave = self.measures[index].is_amplitude
+            if not math.isnan(usual):
+                words = (
+                    f"at an ordinary {'size' if is_wave else 'level'}, with {clue.quantity.words}"
+                )
+                clue = clue._replace(quantity=clue.quantity._replace(words=words))
+            return [
+                Reading(clue, "unusual waveform" if is_wave else "unusual course", value, usual)
+            ]
         return []
 
     def _ranked(self, weights: list[float], order: list[int]) -> list[int]:

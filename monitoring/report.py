@@ -18,7 +18,8 @@ from .timeline_plot import draw_timeline
 READING = (
     "A kind says what is seen, and is no diagnosis. Each event is named after the strongest "
     "evidence in its strongest window. The strips are the recorded samples, unfiltered; the event "
-    "is shaded, and that window more deeply. Times count from the start of the recording."
+    "is shaded, and that window more deeply. Times count from the start of the recording. "
+    "A usual value is {}."
 )
 TROUBLE = (
     "These stretches say more of the sensor than of the body, so they are not counted as "
@@ -38,14 +39,17 @@ def write_report(
     kinds, troubles = summary.groups(ANOMALY), summary.groups(SENSOR)
     overview: list[Part] = [*info.notes, summary.sentence()]
     if kinds:
-        overview.append(_kinds_table(kinds))
+        overview.append(_table(kinds, "Kind of anomaly", "Strongest at"))
+    if troubles:
+        overview.append(_table(troubles, "Sensor trouble", "Longest at"))
     if timeline.bins is not None:
         overview.append(draw_timeline(timeline.bins, info, anomalies))
     sections = [Section("Overview", overview)]
     if kinds:
         ranks = {event.start_s: rank for rank, event in enumerate(anomalies, 1)}
         parts = [part for group in kinds for part in _group(group, info, ranks)]
-        sections.append(Section("Anomalies", [READING, *parts], shows_signals=True))
+        parts.insert(0, READING.format(info.usual_is))
+        sections.append(Section("Anomalies", parts))
     explained = [
         _explanation_table(event, explanations[event.start_s])
         for event in anomalies
@@ -55,7 +59,7 @@ def write_report(
         sections.append(Section("Model-written explanations", [NOTICE, *explained]))
     if troubles:
         parts = [part for group in troubles for part in _group(group, info, {})]
-        sections.append(Section("Sensor trouble", [TROUBLE, *parts], shows_signals=True))
+        sections.append(Section("Sensor trouble", [TROUBLE, *parts]))
     matches = [line.split(" -> ", 1) for line in info.matches]
     sections.append(Section("Channels", [Table(["Recording", "Detector"], matches, prose=True)]))
     subtitle = f"detector {info.detector} · {_threshold(info, summary)}"
@@ -72,7 +76,7 @@ def _threshold(info: RecordingInfo, summary: Summary) -> str:
     return f"threshold {used}, adapted to this recording from the detector's {info.threshold:.4g}"
 
 
-def _kinds_table(groups: list[Group]) -> Table:
+def _table(groups: list[Group], title: str, top: str) -> Table:
     rows = [
         [
             capitalised(group.name),
@@ -82,7 +86,7 @@ def _kinds_table(groups: list[Group]) -> Table:
         ]
         for group in groups
     ]
-    return Table(["Kind of anomaly", "Events", "Total time", "Strongest at"], rows)
+    return Table([title, "Events", "Total time", top], rows)
 
 
 def _group(group: Group, info: RecordingInfo, ranks: Mapping[float, int]) -> list[Part]:

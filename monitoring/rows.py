@@ -103,7 +103,7 @@ def select_rows(table: Table, rows: slice | np.ndarray | int) -> Table:
 
 def _channel_measure(layout: Layout, index: int, is_amplitude: bool) -> Measure:
     channel, unit = layout.channels[index], layout.units[index]
-    quantity = meaning(layout.types[index], "sd" if is_amplitude else "mean", unit)
+    quantity = meaning(layout.types[index], "sd" if is_amplitude else "mean")
     assert quantity is not None
     name = f"{channel} amplitude" if is_amplitude else channel
     return Measure(name, unit, quantity, channel, is_amplitude)

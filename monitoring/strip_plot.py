@@ -6,7 +6,7 @@ from ..data.views.base import Excerpt
 from ..reports.plots import ANOMALOUS, GREY
 from ..reports.traces import Trace, draw_traces
 from ..signals.beats import LOWEST_RATE_HZ, find_beats
-from .events import ANOMALY, Event, clock
+from .events import ANOMALY, Event, short_clock
 from .strips import WAVEFORM_S, EventStrips, Strip
 
 RATE_FROM_S = 60.0  # a heart signal this long is drawn as its rate, beat by beat
@@ -25,14 +25,15 @@ def draw_strips(event: Event, found: EventStrips) -> list[tuple[str, str, str]]:
             own.append(first)
             typical += second
     colour = ANOMALOUS if event.kind == ANOMALY else GREY
-    shaded_s = [(event.start_s, event.end_s), found.peak_s]
-    drawings = [("The event", event.summary, draw_traces(own, shaded_s, colour, _time))]
+    spans_s = (event.start_s, event.end_s), found.peak_s
+    shaded_s = [(start_s - found.lead_s, end_s - found.lead_s) for start_s, end_s in spans_s]
+    drawings = [("The event", event.summary, draw_traces(own, shaded_s, colour, short_clock))]
     if typical:
         caption = (
             "A typical stretch" if found.is_calm else "The calmest stretch, itself near an event"
         )
         caption += ", on the same scale"
-        drawings.append((caption, caption, draw_traces(typical, [], colour, _time)))
+        drawings.append((caption, caption, draw_traces(typical, [], colour, short_clock)))
     return drawings
 
 
@@ -82,8 +83,3 @@ def _on_one_scale(traces: tuple[Trace, ...], wanders: bool) -> list[Trace]:
         trace._replace(limits=(middle - half, middle + half))
         for trace, middle in zip(traces, middles.tolist(), strict=True)
     ]
-
-
-def _time(time_s: float) -> str:
-    whole, hundredths = divmod(round(100 * time_s), 100)
-    return clock(whole).removesuffix(".0") + f".{hundredths:02d}".rstrip("0").rstrip(".")

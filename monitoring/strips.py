@@ -13,6 +13,7 @@ import numpy as np
 from ..data.quality import read_excerpts
 from ..data.recording import Channel
 from ..data.views.base import Excerpt, View
+from ..data.views.beats import BeatsView
 from ..data.views.discords import DiscordsView
 from .events import ANOMALY, SENSOR, Event
 from .ranking import Ranking
@@ -24,6 +25,7 @@ CANDIDATES = 16  # stretches from which the most typical is chosen
 # How long a strip must last to show the waveform. Slower signals need a minute or more.
 WAVEFORM_S = dict.fromkeys(("ecg", "ppg", "bp", "scg", "eeg", "eog", "emg"), 8.0) | {"resp": 40.0}
 SLOW_S, LONGEST_S = 60.0, 600.0
+BEAT_LEAD_S = 0.25  # a window of `view=beats` opens at the R-peak, in the middle of its beat
 MOST_SAMPLES = 250_000  # in one strip
 MOST_LAG_S = 1800.0  # a stream keeps no more than this for windows that are still to come
 GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
@@ -45,6 +47,7 @@ class EventStrips(NamedTuple):
     strips: list[Strip]
     peak_s: tuple[float, float]
     is_calm: bool
+    lead_s: float  # how much earlier than its window the signal lies that was judged
 
 
 Strips = dict[tuple[str, float], EventStrips]  # by each event's kind and start
@@ -107,6 +110,8 @@ class StripCollector:
     def close(self, ended: list[Described]) -> list[Event]:
         """Take note of the last events, and read all strips. Returns the events."""
         events = self._rank(ended)
+        is_centred = isinstance(self.view, BeatsView) and self.view.segment == "centred"
+        lead_s = BEAT_LEAD_S if is_centred else 0.0
         for key, item in self._top.items():
             candidate, strips = self._most_typical(item), []
             for name in item.event.signals:
@@ -116,7 +121,7 @@ class StripCollector:
                 unit = self.sensors[index].unit
                 strips.append(Strip(name, unit, self._lengths_s[index], own, typical))
             is_calm = candidate is not None and candidate.unrest == 0
-            self.strips[key] = EventStrips(strips, item.peak_s, is_calm)
+            self.strips[key] = EventStrips(strips, item.peak_s, is_calm, lead_s)
         return events
 
     def _rank(self, ended: list[Described]) -> list[Event]:

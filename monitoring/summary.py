@@ -33,6 +33,7 @@ class RecordingInfo:
     measures: list[Measure]
     notices: list[str]  # warnings, to which the Scanner adds as it goes
     notes: list[str]  # how the recording was judged
+    usual_is: str  # what the events' usual values are
     strips: Strips  # raw samples around the top events, complete once the recording has ended
     rate_hz: float  # of the recording's fastest channel
     source: Path | None  # the file that was read

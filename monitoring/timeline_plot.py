@@ -11,22 +11,18 @@ import numpy as np
 from ..evaluation.events import merge_windows
 from ..reports.page import Picture
 from ..reports.plots import ANOMALOUS, COLOURS, GREY, NORMAL, canvas, label_log_axis
-from .events import Event
+from ..reports.traces import time_ticks_s
+from .events import Event, short_clock
 from .summary import RecordingInfo
 from .timeline import Bins
 
-DRAWN_MEASURES = 4
+DRAWN_MEASURES, NUMBERED_EVENTS = 4, 10
 SHARE_COLOURS = [colour for colour in COLOURS if colour != ANOMALOUS]
 
 
 def draw_timeline(bins: Bins, info: RecordingInfo, anomalies: list[Event]) -> Picture:
     """Draw the bins. `anomalies` are the strongest ones, in order."""
-    unit, unit_s = next(
-        (name, size)
-        for name, size in (("h", 3600.0), ("min", 60.0), ("s", 1.0))
-        if bins.end_s[-1] > 4 * size or size == 1
-    )
-    middle = (bins.start_s + bins.end_s) / 2 / unit_s
+    middle = (bins.start_s + bins.end_s) / 2
     totals = bins.errors.sum(axis=0)
     weights: Mapping[str, float] = dict(zip(info.channels, totals.tolist(), strict=True))
     if not totals.any():
@@ -36,7 +32,7 @@ def draw_timeline(bins: Bins, info: RecordingInfo, anomalies: list[Event]) -> Pi
     )
     drawn = sorted(by_error[:DRAWN_MEASURES])
     shows_shares = len(info.channels) > 1 and totals.any()
-    caption = "Orange marks anomalies, and grey marks sensor trouble."
+    caption = "Orange marks anomalies, with the ranks of the strongest, and grey sensor trouble."
     if shows_shares:
         caption += " The bars give each channel's share of the error, more opaque at higher scores."
     count = len(drawn) + 1 + shows_shares
@@ -55,13 +51,24 @@ def draw_timeline(bins: Bins, info: RecordingInfo, anomalies: list[Event]) -> Pi
             panel.set_ylabel("\n".join([*textwrap.wrap(name, 18)[:2], unit_name[:18]]).strip())
         _scores(axes[len(drawn)], middle, bins, info)
         for panel in axes[: len(drawn) + 1]:
-            _shade(panel, bins, bins.troubled, GREY, unit_s)
-            _shade(panel, bins, bins.anomalous, ANOMALOUS, unit_s)
+            _shade(panel, bins, bins.troubled, GREY)
+            _shade(panel, bins, bins.anomalous, ANOMALOUS)
         if shows_shares:
-            _shares(axes[-1], bins, info, unit_s)
-        axes[-1].set(xlabel=f"time ({unit})", xlim=(0, bins.end_s[-1] / unit_s))
+            _shares(axes[-1], bins, info)
+        for rank, event in enumerate(anomalies[:NUMBERED_EVENTS], 1):
+            _number(axes[0], rank, event.peak_s, anomalies[: rank - 1], bins.end_s[-1])
+        ticks_s = time_ticks_s(0, bins.end_s[-1], most=10)
+        axes[-1].set_xticks(ticks_s, [short_clock(tick_s) for tick_s in ticks_s])
+        axes[-1].set(xlabel="time from the start", xlim=(0, bins.end_s[-1]))
         page.figure.align_ylabels()
     return page.picture
+
+
+def _number(panel: Any, rank: int, time_s: float, stronger: list[Event], total_s: float) -> None:
+    """Write an event's rank above it, unless that of a stronger one is in the way."""
+    if all(abs(event.peak_s - time_s) > total_s / 60 for event in stronger):
+        place = {"transform": panel.get_xaxis_transform(), "ha": "center", "va": "bottom"}
+        panel.text(time_s, 1, str(rank), color=ANOMALOUS, weight="bold", **place)
 
 
 def _band(panel: Any, time: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
@@ -83,12 +90,12 @@ def _scores(panel: Any, time: np.ndarray, bins: Bins, info: RecordingInfo) -> No
     panel.set_ylabel("score and\nthreshold")
 
 
-def _shade(panel: Any, bins: Bins, chosen: np.ndarray, colour: str, unit_s: float) -> None:
+def _shade(panel: Any, bins: Bins, chosen: np.ndarray, colour: str) -> None:
     spans = merge_windows(bins.start_s, bins.end_s, chosen)
     least_s = bins.end_s[-1] / 1500  # about a pixel, so that one beat in hours stays visible
     widths_s = np.maximum(spans.end_s - spans.start_s, least_s)
     panel.broken_barh(
-        np.column_stack([spans.start_s, widths_s]) / unit_s,
+        np.column_stack([spans.start_s, widths_s]),
         (0, 1),
         transform=panel.get_xaxis_transform(),
         color=colour,
@@ -97,7 +104,7 @@ def _shade(panel: Any, bins: Bins, chosen: np.ndarray, colour: str, unit_s: floa
     )
 
 
-def _shares(panel: Any, bins: Bins, info: RecordingInfo, unit_s: float) -> None:
+def _shares(panel: Any, bins: Bins, info: RecordingInfo) -> None:
     """Draw each channel's share as stacked bars, as in Figure 6 of the UniTS stress paper."""
     from matplotlib.collections import PolyCollection
     from matplotlib.colors import to_rgba_array
@@ -118,7 +125,7 @@ def _shares(panel: Any, bins: Bins, info: RecordingInfo, unit_s: float) -> None:
     total, low, handles = np.maximum(errors.sum(axis=1), 1e-300), np.zeros(len(errors)), []
     for (name, error), colour in zip(layers, SHARE_COLOURS, strict=False):
         high = low + error / total
-        across = np.array([start_s, start_s, end_s, end_s]) / unit_s
+        across = np.array([start_s, start_s, end_s, end_s])
         corners = np.stack([across.T, np.array([low, high, high, low]).T], axis=2)
         colours = to_rgba_array(colour, opacity)
         panel.add_collection(PolyCollection(list(corners), facecolors=colours, linewidths=0))

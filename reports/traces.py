@@ -12,7 +12,7 @@ from .plots import GREY, NORMAL
 WIDTH, LEFT, RIGHT = 480, 44, 6
 TITLE_HEIGHT, PLOT_HEIGHT, AXIS_HEIGHT = 18, 78, 20
 COLUMNS = 900  # a longer trace is drawn as its least and greatest value in each of so many
-TIME_STEPS_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600)
+TIME_STEPS_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800)
 
 
 class Trace(NamedTuple):
@@ -46,6 +46,14 @@ def draw_traces(
         f'height="{top}" font-family="sans-serif" font-size="11.5" fill="#566272">'
         f"{''.join(parts)}</svg>"
     )
+
+
+def time_ticks_s(start_s: float, end_s: float, most: int) -> np.ndarray:
+    """Return about `most` times or fewer within a span, at round seconds, minutes or hours."""
+    least_s = (end_s - start_s) / most
+    hours_s = 3600 * math.ceil(least_s / 3600)
+    step_s = next((item for item in TIME_STEPS_S if item >= least_s), hours_s)
+    return step_s * np.arange(math.ceil(start_s / step_s), math.floor(end_s / step_s) + 1)
 
 
 def _across(trace: Trace, times_s: np.ndarray) -> np.ndarray:
@@ -84,10 +92,7 @@ def _frame(
         label = f"{level:g}".replace("e-0", "e-").replace("e+0", "e")
         place = f'x="-4" y="{down + 4:.1f}" text-anchor="end"'
         parts.append(f'<text {place} font-size="{min(11.5, 64 / len(label)):.1f}">{label}</text>')
-    start_s, end_s = trace.span_s
-    least_s = (end_s - start_s) / 6
-    step_s = next((item for item in TIME_STEPS_S if item >= least_s), math.ceil(least_s))
-    ticks_s = step_s * np.arange(math.ceil(start_s / step_s), math.floor(end_s / step_s) + 1)
+    ticks_s = time_ticks_s(*trace.span_s, most=6)
     for tick_s, across in zip(ticks_s.tolist(), _across(trace, ticks_s), strict=True):
         grid += f"M{across:.1f} 0V{PLOT_HEIGHT}"
         if label_time and across < width - 22:

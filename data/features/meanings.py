@@ -53,7 +53,10 @@ _CONDUCTANCE = Quantity(
     "skin conductance", "µS", "fall in skin conductance", "rise in skin conductance"
 )
 _RESPONSES = Quantity(
-    "summed rises", "µS a minute", "few skin conductance responses", "skin conductance responses"
+    "summed EDA rises",
+    "µS a minute",
+    "few skin conductance responses",
+    "skin conductance responses",
 )
 _LEVEL = Quantity("mean", "{unit}", "fall in {signal}", "rise in {signal}")
 _AMPLITUDE = Quantity("RMS", "{unit}", "low {signal} amplitude", "high {signal} amplitude")
@@ -116,7 +119,7 @@ MEANINGS = {
         "rate-corrected time from QRS onset", "ms", "early T peak", "late T peak", _unlog(0, 1000)
     ),
     ("ecg", "voltage"): Quantity("RMS", "{unit}", "low QRS voltage", "high QRS voltage", _unlog()),
-    ("ecg", "p_wave"): _shape("height", "% of that of all leads", "unusual P wave"),
+    ("ecg", "p_wave"): _shape("signed height", "% of its size", "unusual P wave"),
     ("ecg", "qrs"): _shape("height {part} after onset", _OF_QRS, "unusual QRS shape"),
     ("ecg", "st_level"): Quantity(
         "ST level", _OF_QRS, "low ST level", "high ST level", _times(100)
@@ -159,14 +162,14 @@ MEANINGS = {
 }  # fmt: skip
 
 
-def meaning(type: str, measure: str, unit: str = "", part: str = "") -> Quantity | None:
-    """Return the meaning of a measure on a channel of this type and unit, or None if unknown.
+def meaning(type: str, measure: str, part: str = "") -> Quantity | None:
+    """Return the meaning of a measure on a channel of this type, or None if unknown.
 
-    `part` is the place within a pattern, such as "alpha" or "at 30 ms".
+    `part` is the place within a pattern, such as "alpha" or "at 30 ms". "{unit}" is left in.
     """
     found = MEANINGS.get((type, measure)) or MEANINGS.get(("", measure))
     if found is None:
         return None
-    slots = {"unit": unit, "part": part, "signal": SIGNAL_WORDS.get(type, "signal")}
+    slots = {"unit": "{unit}", "part": part, "signal": SIGNAL_WORDS.get(type, "signal")}
     texts = (text.format(**slots).strip() for text in found[:4])
     return Quantity(*texts, physical=found.physical)  # type: ignore[misc,arg-type]

@@ -33,7 +33,7 @@ USUAL_LEADS = ("ii", "mlii")
 QUANTITIES = {
     "shape_distance": Quantity("distance from the reference beat", high="unusual beat shape"),
     "prematurity": Quantity(
-        "prematurity", "%", "late beat", "premature beat", lambda log: -100 * math.expm1(-log)
+        "expected over actual interval", "", "late beat", "premature beat", math.exp
     ),
     "interval_s": Quantity("interval", "s", "premature beat", "late beat"),
 }
