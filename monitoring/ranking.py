@@ -31,8 +31,8 @@ class Group:
     def amount(self) -> str:
         """The count and the total time, in words."""
         if self.count == 1:
-            return f"once, for {duration(self.total_s)}"
-        return f"{self.count:,} times, {duration(self.total_s)} in all"
+            return f"1 event of {duration(self.total_s)}"
+        return f"{self.count:,} events, {duration(self.total_s)} in all"
 
     def top(self) -> list[Event]:
         """Return the events that are kept, the strongest first."""

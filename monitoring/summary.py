@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .events import ANOMALY, SENSOR, Event
+from .events import ANOMALY, SENSOR, Event, clock
 from .ranking import Group, Ranking, strength
 from .rows import Measure, ScoredRows
 from .strips import Strips
@@ -45,6 +45,7 @@ class Summary:
     def __init__(self) -> None:
         self.counts = dict.fromkeys(("windows", "flagged", "troubled", ANOMALY, SENSOR), 0)
         self.thresholds = (math.inf, -math.inf)  # the least and the greatest upper one
+        self._highest = (-math.inf, 0.0)  # the score and start of a reliable window
         self._ranking = Ranking(LISTED_EVENTS)
 
     def add(self, rows: Iterable[ScoredRows], events: Iterable[Event]) -> None:
@@ -55,16 +56,23 @@ class Summary:
             self.counts["troubled"] += int(np.count_nonzero(part.quality))
             used, (low, high) = part.threshold[np.isfinite(part.threshold)], self.thresholds
             self.thresholds = used.min(initial=low), used.max(initial=high)
+            scores = np.where(part.reliable, part.score, -math.inf)
+            if scores.max() > self._highest[0]:
+                self._highest = scores.max(), part.start_s[scores.argmax()]
         for event in events:
             self.counts[event.kind] += 1
             self._ranking.add(event)
 
     def sentence(self) -> str:
-        """Return the counts as a line of text."""
-        return (
+        """Return the counts as a line of text, and without anomalies where the score is highest."""
+        text = (
             "Windows: {windows:,}, of which flagged: {flagged:,}. Anomalies: {anomaly:,}. "
             "Stretches of sensor trouble: {sensor:,}."
         ).format(**self.counts)
+        score, start_s = self._highest
+        if self.counts[ANOMALY] or not math.isfinite(score):
+            return text
+        return f"{text} The highest score, {score:.3g} at {clock(start_s)}, is under the threshold."
 
     def notices(self) -> list[str]:
         """Return warnings if over half of the windows are flagged, or show sensor trouble."""

@@ -147,7 +147,7 @@ MEANINGS = {
     # The stored power is a density, times 1e12, summed over bins of 0.5 Hz.
     ("eeg", "amplitude"): _AMPLITUDE._replace(physical=_unlog(0, 1e-6 * 0.5**0.5)),
     ("eeg", "band_power"): Quantity(
-        "{part} band", "% of the power", "less {part} activity", "more {part} activity",
+        "relative {part} power", "%", "low relative {part} power", "high relative {part} power",
         _unlog(0, 100),
     ),
     ("eeg", "focus"): Quantity(
