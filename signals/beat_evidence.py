@@ -28,11 +28,13 @@ LEAST_BEATS = 3
 # What is notable: so many times the usual difference of a wave, or spreads of the interval.
 MAIN_RATIO, T_RATIO, P_RATIO, EARLY_SPREADS = 2.8, 4.0, 3.0, 2.9
 MOST_P_EVIDENCE = 3.0  # P waves are small, so one alone raises no flag
+P_GROUP = 75  # beats to a template of the P wave, so that a run does not become its own
 WAVE_FLOOR, P_FLOOR = 0.08, 0.015  # of the size of the main wave
 LEAST_SPREAD, MOST_SINUS_SPREAD = 0.02, 0.05
 IRREGULAR_SPREAD = {"ecg": 0.09, "ppg": 0.12}
 PAUSE_RATIO, PAUSE_S = 1.7, 3.0
 UNLIKE, NOISY, NOISY_BEATS = 0.6, 0.5, 9  # the first two are shares of the normal wave
+FAINT_CONTRAST = 2.0
 DEBUG = {}
 
 
@@ -78,12 +80,17 @@ def judge_beats(
 
     main = compare_waves(cut_waves(leads, times_s, MAIN_WAVE_S[type]), family, trust, WAVE_FLOOR)
     shape, shape_z = main, _scaled(main.ratio, MAIN_RATIO)
-    noisy = _sustained(_best_lead(main.noise_share) > NOISY)
+    # Peaks picked from noise resemble each other a little, but hardly stand out.
+    faint = running_quantile(beats.contrast.max(axis=1), family > -2, NOISY_BEATS) < FAINT_CONTRAST
+    jitter = np.abs(np.diff(np.log(before_s), prepend=np.nan))
+    erratic = running_quantile(jitter, np.isfinite(jitter), 2 * NOISY_BEATS) > 0.12
+    noisy = _sustained((_best_lead(main.noise_share) > NOISY) | (faint & erratic))
     unlike = (family < 0) & (_best_lead(main.share) > UNLIKE)
     odd = (shape_z > NOTABLE) | unlike
     if type == "ecg":
-        flutter = _flutter(leads, times_s, unlike)
-        shape_z[flutter], noisy[flutter] = np.maximum(shape_z[flutter], 2 * NOTABLE), False
+        flutter = _flutter(leads, times_s, unlike | noisy)
+        shape_z[flutter] = np.maximum(shape_z[flutter], 2 * NOTABLE)
+        noisy &= ~flutter
         # The next beat's P wave may lie on this one's T wave.
         clear = silence_s[:, None] - offsets_s(T_WAVE_S, 2) > -P_WAVE_S[0]
         t_waves = cut_waves(leads, times_s, T_WAVE_S, 2)
@@ -115,7 +122,7 @@ def _timing(
     intervals, after_odd = np.log(before_s), np.r_[False, odd[:-1]]
     known = np.isfinite(intervals) & ~odd & ~after_odd
     spread = beat_timing.interval_spread(intervals, known)
-    has_p = np.zeros(len(times_s), dtype=bool)
+    has_p = other_p = np.zeros(len(times_s), dtype=bool)
     if type == "ecg":
         p_waves = cut_waves(leads, times_s, P_WAVE_S, 2)
         # An early P wave lies on the T wave before it, which ends where Bazett's formula says.
@@ -124,9 +131,13 @@ def _timing(
         clear[:, -6:] = True
 
         def compare(normal: np.ndarray) -> Difference:
-            return compare_waves(p_waves, np.where(normal, 0, -1), trust, P_FLOOR, main.size, clear)
+            return compare_waves(p_waves, np.where(normal, 0, -1), trust, P_FLOOR, main.size, clear, P_GROUP)
 
-        has_p = running_quantile(_best_lead(compare(~odd).share), ~odd, 31) < P_PRESENT
+        # Beats that end the longer intervals come from the sinus node, however many others do not.
+        late = ~odd & (intervals >= running_quantile(intervals, ~odd & np.isfinite(intervals), 31, 0.6))
+        first = compare(late)
+        has_p = running_quantile(_best_lead(first.share), late, 15) < P_PRESENT
+        other_p = has_p & (first.ratio > OTHER_P_RATIO)
     irregular = (spread > IRREGULAR_SPREAD[type]) & ~has_p
     scale = np.hypot(spread, LEAST_SPREAD)
     scale = np.where(has_p, np.minimum(scale, MOST_SINUS_SPREAD), scale)
@@ -140,10 +151,12 @@ def _timing(
             least[near] = running_quantile(intervals, slow, 9, 0.25)[near]
             irregular &= ~near
     expected, early = beat_timing.expected_intervals(
-        intervals, odd, np.where(irregular, 1.0, scale), least
+        intervals, odd, other_p, np.where(irregular, 1.0, scale), least
     )
     premature = np.nan_to_num(np.minimum(intervals - expected, 0)) / scale
-    premature[irregular | (after_odd & ~odd)] = 0
+    # The beat after an ectopic one is early only within a run, and not if that one was interpolated.
+    in_run = np.roll(odd, -1) & (before_s + np.roll(before_s, 1) > 1.3 * np.exp(expected))
+    premature[irregular | (after_odd & ~odd & ~in_run)] = 0
     premature[~early & ~odd] *= 0.7
     columns = {
         "premature_z": premature * NOTABLE / EARLY_SPREADS,
@@ -152,7 +165,7 @@ def _timing(
         "irregularity": 100 * spread,
     }
     if type == "ecg":
-        p_wave = compare(~odd & ~early)
+        p_wave = compare(~odd & ~early & ~other_p)
         lead = np.arange(len(times_s)), p_wave.lead_ratio.argmax(axis=1)
         evidence = np.minimum(_scaled(p_wave.ratio, P_RATIO), MOST_P_EVIDENCE)
         columns["p_wave_z"] = evidence * ~irregular
@@ -162,6 +175,7 @@ def _timing(
     return columns, irregular
 
 
+OTHER_P_RATIO = 2.0
 P_PRESENT, SINUS_ARREST = 0.75, np.log(2.2)
 
 
@@ -176,7 +190,7 @@ def _other_p_wave(
     sinus, other = np.median(waves[slow], axis=0), np.median(waves[fast], axis=0)
     error = np.median((waves[slow] - sinus).std(axis=2), axis=0) * np.sqrt(3 / slow.sum())
     size, apart = sinus.std(axis=1), (sinus - other).std(axis=1)
-    return bool(((apart > np.maximum(0.7 * size, 3 * error)) & (size > 0.5 * other.std(1))).any())
+    return bool(((apart > np.maximum(0.5 * size, 3 * error)) & (size > 0.5 * other.std(1))).any())
 
 
 def _pause(
@@ -203,7 +217,7 @@ def _rhythm(
     habits: Habits,
     episode_s: float,
 ) -> dict[str, np.ndarray]:
-    rate = beat_rhythm.heart_rate(before_s, np.isfinite(before_s))
+    rate = beat_rhythm.heart_rate(before_s, irregular)
     usual_rate, usual_irregularity, usually_irregular = habits.usual(
         times_s, np.column_stack([rate, irregularity, irregular])
     )
@@ -238,9 +252,11 @@ def signal_breaks(leads: np.ndarray) -> np.ndarray:
 
 def _flutter(leads: np.ndarray, times_s: np.ndarray, unlike: np.ndarray) -> np.ndarray:
     """Mark the waves of ventricular flutter or fibrillation, which would pass for noise."""
+    from scipy.ndimage import uniform_filter1d
+
     flutter = unlike & np.roll(unlike, 1) & np.roll(unlike, -1)
     flutter[flutter] = beat_rhythm.oscillating(leads, times_s[flutter]).any(axis=1)
-    return flutter
+    return unlike & (uniform_filter1d(flutter * 1.0, 2 * NOISY_BEATS + 1, mode="constant") > 0.2)
 
 
 def _sustained(mask: np.ndarray) -> np.ndarray:

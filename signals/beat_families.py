@@ -18,7 +18,7 @@ P_WAVE_S, T_WAVE_S = (-0.27, -0.07), (0.1, 0.38)
 ALIKE = 0.92  # the correlation within a family
 MOST_LAG = 4  # samples by which two beats are shifted to match
 EXAMPLES, MOST_FAMILIES = 96, 8
-TAKEOVER_BEATS = 15
+TAKEOVER_BEATS, LASTING_BEATS = 7, 40
 WIDER, OTHER_RATE = 1.15, 1.15
 
 
@@ -138,15 +138,25 @@ def _choose_normal(
     merit = np.log(counts) + 4 * lateness.clip(-0.5, 0.1) - 4 * np.log(widths) * (type == "ecg")
     main = int(np.where(counts >= 0.15 * counts.max(), merit, -np.inf).argmax())
 
-    normal, cycle = [main], np.logaddexp(before, after)
-    for number, own in enumerate(members):
-        narrow = widths[number] < WIDER * widths[main]
-        similar = narrow and correlation(shapes[number], shapes[main]) > 0.8
-        share = uniform_filter1d((family == number) * 1.0, TAKEOVER_BEATS, mode="constant")
-        if number == main or lateness[number] < -0.05 or share.max() < (0.6 if similar else 0.85):
-            continue
-        change = np.median(cycle[own] - np.interp(own, members[main], cycle[members[main]]))
-        conducted = narrow or correlation(p_waves[number], p_waves[main]) > 0.8
-        if similar or type == "ppg" or (conducted and abs(change) < np.log(OTHER_RATE)):
-            normal.append(number)
+    # A change of posture or conduction holds for a stretch, while ectopic beats mingle with normal.
+    on_time = np.flatnonzero(lateness > -0.05)
+    settled = np.isin(family, on_time)
+    others = family[settled] != main
+    settled[settled.copy()] = uniform_filter1d(others * 1.0, TAKEOVER_BEATS, mode="constant") > 0.75
+    cycle = np.logaddexp(before, after)
+    usual_cycle = np.interp(np.arange(len(family)), members[main], cycle[members[main]])
+    normal = [main]
+    for known in normal:  # it grows, so that a slow drift is followed from family to family
+        for number in set(on_time) - set(normal):
+            own = members[number]
+            alike = correlation(shapes[number], shapes[known])
+            narrow = widths[number] < WIDER * widths[main] or type == "ppg"
+            steady = abs(np.median((cycle - usual_cycle)[own])) < np.log(OTHER_RATE)
+            conducted = correlation(p_waves[number], p_waves[known]) > 0.8
+            lasting = settled[own].sum() > LASTING_BEATS
+            holds = settled[own].sum() >= max(TAKEOVER_BEATS, len(own) / 2)
+            if (lasting or holds) and (
+                (narrow and alike > 0.8) or (steady and conducted) or (steady and lasting and (narrow or alike > 0.6))
+            ):
+                normal.append(number)
     return np.array(normal)

@@ -23,12 +23,7 @@ CLEAN_CONTRAST = 5.0  # leads that reach it count alike
 # Shares of the usual height: a clear peak is a beat, a small one if it stands alone, and a faint
 # one only where a beat is missing.
 CLEAR, SMALL, FAINT = 0.42, 0.25, 0.15
-AFTER_WAVE_S, AFTER_WAVE = (
-    0.38,
-    0.55,
-)  # a peak this soon and this much lower is a T or dicrotic wave
-P_WAVE_S, BEFORE_WAVE = 0.28, 0.7  # likewise for a P wave, before its beat
-T_WAVE_S = 0.55
+T_WAVE_S = 0.55  # the latest that one follows its beat
 
 
 class Beats(NamedTuple):
@@ -61,7 +56,7 @@ def find_beats_in_leads(leads: np.ndarray, type: str) -> Beats:
     heights, contrasts = np.stack([_height_and_contrast(item, frame) for item in envelopes], axis=1)
     weights = np.minimum(contrasts, CLEAN_CONTRAST) ** 4
     weights /= np.maximum(weights.sum(axis=0), 1e-300)
-    joint = np.sqrt(_weighted_sum(envelopes**2, weights / heights**2, frame))
+    joint = np.sqrt(_weighted_sum(np.nan_to_num(envelopes**2, copy=False), weights / heights**2, frame))
     times_s = _pick_peaks(joint, REFRACTORY_S[type])
     contrast = [np.interp(times_s * RATE_HZ, frames, item) for item in contrasts]
     return Beats(times_s, np.stack(contrast, axis=1))
@@ -93,7 +88,7 @@ def _blank_flat_lines(values: np.ndarray, shortest: int) -> None:
 
 
 def _envelope(lead: np.ndarray, type: str) -> np.ndarray:
-    """The root mean square of the QRS band, or of a pulse's upstroke. It is 0 in gaps."""
+    """The root mean square of the QRS band, or of a pulse's upstroke. NaN in gaps."""
     from scipy.ndimage import uniform_filter1d
 
     if type == "ecg":
@@ -105,7 +100,7 @@ def _envelope(lead: np.ndarray, type: str) -> np.ndarray:
         sharp = np.maximum(slope if high >= -low else -slope, 0)
     width = round(ENVELOPE_S * RATE_HZ) | 1
     power = uniform_filter1d(uniform_filter1d(sharp**2, width), width // 2 | 1)
-    return np.sqrt(np.maximum(power, 0)) * np.isfinite(lead)
+    return np.where(np.isfinite(lead), np.sqrt(np.maximum(power, 0)), np.nan)
 
 
 def _height_and_contrast(envelope: np.ndarray, frame: int) -> np.ndarray:
@@ -113,15 +108,15 @@ def _height_and_contrast(envelope: np.ndarray, frame: int) -> np.ndarray:
     from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
 
     parts = np.pad(envelope, (0, -len(envelope) % frame), mode="edge").reshape(-1, frame)
-    present = parts.min(axis=1) > 0
+    present = np.isfinite(parts).all(axis=1)
     result = np.stack([np.ones(len(parts)), np.zeros(len(parts))])
-    if not present.any():
+    if not present.any() or not parts[present].any():
         return result
     parts = parts[present]
     tallest = maximum_filter1d(parts.max(axis=1), 7)
     height = median_filter(tallest, 41, mode="reflect")
     # Without a floor, the noise of a long pause would be scaled up into beats.
-    height = np.maximum(height, 0.3 * np.percentile(tallest, 70))
+    height = np.maximum(height, max(0.3 * np.percentile(tallest, 70), 1e-6 * tallest.max()))
     between = uniform_filter1d(minimum_filter1d(parts.mean(axis=1), 3), 3)
     contrast = np.minimum(height, maximum_filter1d(tallest, 5)) / (between + 0.05 * height)
     result[:, present] = height, contrast
@@ -145,18 +140,22 @@ def _weighted_sum(envelopes: np.ndarray, weights: np.ndarray, frame: int) -> np.
 
 def _pick_peaks(envelope: np.ndarray, refractory_s: float) -> np.ndarray:
     """Return the times of the beats in an envelope whose usual beat has height 1."""
-    from scipy.ndimage import median_filter
+    from scipy.ndimage import rank_filter
     from scipy.signal import find_peaks
 
     peaks = find_peaks(envelope, height=FAINT, distance=refractory_s * RATE_HZ)[0]
     heights = envelope[peaks]
-    soon = np.diff(peaks, prepend=-np.inf) < AFTER_WAVE_S * RATE_HZ
-    low = heights < AFTER_WAVE * np.minimum(np.roll(heights, 1), 1.5)
-    ahead = np.diff(peaks, append=np.inf) < P_WAVE_S * RATE_HZ
-    lower = heights < BEFORE_WAVE * np.minimum(np.roll(heights, -1), 1.2)
-    peaks = peaks[~(soon & low) & ~(ahead & lower)]
-    chosen = envelope[peaks] > CLEAR
-    floor = median_filter(envelope[::8], 25)
+    since_s = np.diff(peaks, prepend=-np.inf) / RATE_HZ
+    until_s = np.diff(peaks, append=np.inf) / RATE_HZ
+    of_last = heights / np.roll(heights, 1)
+    # A P or T wave lies close to a taller peak. A tall T wave still has diastole after it.
+    p_wave = (until_s < 0.28) & (heights < 0.7 * np.minimum(np.roll(heights, -1), 1.2))
+    t_wave = (since_s < 0.38) & (of_last < 0.4) & (heights < 0.8)
+    doubtful = (since_s < 0.38) & (of_last < 0.55) & (heights < 0.8)
+    doubtful |= (since_s < 0.32) & (of_last < 0.85) & (until_s > 1.5 * since_s)
+    kept = ~p_wave & ~t_wave
+    peaks, chosen = peaks[kept], ((heights > CLEAR) & ~doubtful)[kept]
+    floor = rank_filter(envelope[::8], 9, 25)
     while chosen.sum() > 2 and len(more := _search_back(envelope, peaks, chosen, floor[peaks // 8])):
         chosen[more] = True
     # The centre of a complex is steadier than its top, which may have two humps.

@@ -8,15 +8,19 @@ from .beat_shapes import running_quantile
 
 FAST, SLOW = 100.0, 50.0  # beats a minute, as in the clinic
 FASTER, SLOWER = 1.25, 0.75  # and this far from the person's usual rate
-RATE_BEATS = 7
+RATE_BEATS, IRREGULAR_RATE_BEATS = 7, 41
 EPISODES_APART_S = 30.0
 OSCILLATION_HZ, LEAKAGE = (2.2, 9.0), 0.6
 
 
-def heart_rate(intervals_s: np.ndarray, known: np.ndarray) -> np.ndarray:
+def heart_rate(intervals_s: np.ndarray, irregular: np.ndarray) -> np.ndarray:
     """Return the rate a minute around each beat. Pairs of intervals keep it steady in bigeminy."""
     pairs_s = (intervals_s + np.roll(intervals_s, -1)) / 2
-    return 60 / running_quantile(pairs_s, known & np.isfinite(pairs_s), RATE_BEATS)
+    brief_s, long_s = (
+        running_quantile(pairs_s, np.isfinite(pairs_s), width)
+        for width in (RATE_BEATS, IRREGULAR_RATE_BEATS)
+    )
+    return 60 / np.where(irregular, long_s, brief_s)
 
 
 def rate_excess(rate: np.ndarray, usual: float) -> np.ndarray:

@@ -6,8 +6,7 @@ import numpy as np
 
 from .beat_families import detrend
 
-GROUP = 15  # beats to a template
-SPREAD_BEATS, NOISE_BEATS = 41, 7
+NOISE_BEATS = 7
 
 
 class Difference(NamedTuple):
@@ -42,6 +41,7 @@ def compare_waves(
     floor: float,
     unit: np.ndarray | None = None,
     clear: np.ndarray | None = None,
+    group: int = 15,
 ) -> Difference:
     """Compare `waves`, (beats, leads, time), with templates of the families numbered from 0.
 
@@ -50,12 +50,13 @@ def compare_waves(
         floor: Distances below this share of `unit` mean nothing, however clean the signal.
         unit: (beats, leads). By default the size of the normal wave.
         clear: (beats, time), False where a neighbouring beat overlaps the wave.
+        group: So many beats make a template.
     """
     present = np.isfinite(waves).all(axis=2) & (trust > 0)
     waves, trust = np.nan_to_num(waves), trust * present
     clear = np.ones(waves.shape[::2], dtype=bool) if clear is None else clear
     measure = _Ruler(clear)
-    distance, size = _nearest_template(detrend(waves), family, present, trust, measure)
+    distance, size = _nearest_template(detrend(waves), family, present, trust, measure, group)
     unit = (size if unit is None else unit) + 1e-300
     # Noise does not repeat itself, whereas the beats of a ventricular run do.
     unrepeated = distance.copy()
@@ -65,7 +66,7 @@ def compare_waves(
         unrepeated[:-lag] = np.minimum(unrepeated[:-lag], apart[lag:])
     usual, noise = np.zeros((2, *distance.shape))
     for lead, known in enumerate(present.T):
-        usual[:, lead] = running_quantile(distance[:, lead], known & (family >= 0), SPREAD_BEATS)
+        usual[:, lead] = running_quantile(distance[:, lead], known & (family >= 0), 3 * group)
         noise[:, lead] = running_quantile(unrepeated[:, lead], known, NOISE_BEATS, 0.33)
     present &= np.isfinite(usual)
     usual, noise = np.nan_to_num(usual), np.nan_to_num(noise)
@@ -96,7 +97,7 @@ class _Ruler:
 
 
 def _nearest_template(
-    waves: np.ndarray, family: np.ndarray, present: np.ndarray, trust: np.ndarray, measure: _Ruler
+    waves: np.ndarray, family: np.ndarray, present: np.ndarray, trust: np.ndarray, measure: _Ruler, group: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the distance to the best template nearby, and that template's size: (beats, leads).
 
@@ -112,7 +113,7 @@ def _nearest_template(
         for lead in range(lead_count):
             if not len(own := np.flatnonzero((family == number) & present[:, lead])):
                 continue
-            width = min(GROUP, len(own))
+            width = min(group, len(own))
             starts = np.linspace(0, len(own) - width, -(-len(own) // width)).astype(int)
             groups = own[starts[:, None] + np.arange(width)]
             ordered = np.sort(waves[groups, lead], axis=1)

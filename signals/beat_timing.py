@@ -43,7 +43,7 @@ def interval_spread(intervals: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 
 def expected_intervals(
-    intervals: np.ndarray, odd: np.ndarray, spread: np.ndarray, least: np.ndarray
+    intervals: np.ndarray, odd: np.ndarray, other_p: np.ndarray, spread: np.ndarray, least: np.ndarray
 ) -> Timing:
     """Follow the normal rhythm through premature beats, bigeminy and runs.
 
@@ -52,7 +52,9 @@ def expected_intervals(
     count = len(intervals)
     expected, early = np.empty(count), np.zeros(count, dtype=bool)
     values, is_odd, margins = intervals.tolist(), odd.tolist(), (EARLY_SPREADS * spread).tolist()
+    is_other = other_p.tolist()
     recent = deque([_first_guess(intervals, odd)] * RECENT, maxlen=RECENT)
+    common = float(np.median(intervals[known])) if (known := np.isfinite(intervals)).any() else 0.0
     index, after_ectopic = 0, False
     while index < count:
         value, margin = values[index], margins[index]
@@ -66,8 +68,8 @@ def expected_intervals(
             early[index], after_ectopic = value < usual - margin, True
         elif value < usual - margin and index and is_odd[index - 1]:
             after_ectopic = False  # an interpolated beat splits one normal interval in two
-        elif value < usual - margin:
-            end = _end_of_run(values, is_odd, index, usual, max(margin, LEAST_STEP))
+        elif value < usual - (margin / 2 if is_other[index] else margin):
+            end = _end_of_run(values, is_odd, is_other, index, usual, common, max(margin, LEAST_STEP))
             if end is None:
                 recent.extend([value] * 2)
                 after_ectopic = False
@@ -77,8 +79,9 @@ def expected_intervals(
                     recent.extend(values[index:end][-RECENT:])
                 index, after_ectopic = end - 1, True
         elif after_ectopic:
-            # The normal interval lies between this one and its mean with the premature one.
-            shortest = math.log((math.exp(value) + math.exp(values[index - 1])) / 2)
+            # A ventricular beat leaves the sinus node's rhythm alone, and an atrial one resets it.
+            share = 0.5 if is_odd[index - 1] else 0.2
+            shortest = math.log((1 - share) * math.exp(value) + share * math.exp(values[index - 1]))
             recent.append(min(max(usual, shortest), value))
             after_ectopic = False
         else:
@@ -96,7 +99,7 @@ def _first_guess(intervals: np.ndarray, odd: np.ndarray) -> float:
 
 
 def _end_of_run(
-    values: list[float], odd: list[bool], first: int, usual: float, step: float
+    values: list[float], odd: list[bool], other_p: list[bool], first: int, usual: float, common: float, step: float
 ) -> int | None:
     """Return the beat after the premature ones from `first`, or None if the rate merely rose.
 
@@ -104,7 +107,8 @@ def _end_of_run(
     """
     elapsed_s, end, stopped = 0.0, first + 1, False
     while end < len(values) and elapsed_s < LONGEST_RUN_S and not math.isnan(values[end]):
-        if odd[end] or values[end] > usual - 0.7 * step or values[end] - values[end - 1] > 2 * step:
+        back = values[end] > usual - (0.2 if other_p[end] else 0.6) * step
+        if odd[end] or back or values[end] - values[end - 1] > 3 * step:
             stopped = True
             break
         elapsed_s += math.exp(values[end])
@@ -115,8 +119,12 @@ def _end_of_run(
     depth, fast = usual - typical, typical < math.log(FAST_S)
     if not fast and end - first > 3 and abs(depth - math.log(2)) < HALF_TOLERANCE:
         return None  # every other beat had been blocked, or missed
-    if stopped and not odd[end] and values[end] - values[end - 1] > step:
-        return end
+    if end - first > NEARBY / 2 and typical > common - step:
+        return None  # the rate is back to what it mostly is
+    if stopped and not odd[end]:
+        sudden = values[end] - values[end - 1] > max(0.7 * step, 0.4 * depth)
+        if sudden or (sum(other_p[first:end]) > (end - first) / 2 and not other_p[end]):
+            return end
     return end if fast and min(depth, usual - values[first]) > TAKEOVER_STEP else None
 
 
