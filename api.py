@@ -9,7 +9,7 @@ from typing import Any
 
 from .data.datamodule import WindowDataModule
 from .errors import ConfigError
-from .experiments.config import default_name
+from .experiments.config import default_name, view_choice_lines
 from .experiments.launching import RUNS, compose_config
 from .experiments.plan import configured_detector, make_plan
 from .experiments.run import Run
@@ -41,6 +41,8 @@ def make_datamodule(*overrides: str, fold: int | str | None = None) -> WindowDat
     plan = make_plan(config)
     data = plan.data(plan.fold(config["fold"] or 0 if fold is None else fold))
     data.overrides = overrides
+    for line in view_choice_lines(config):
+        log.info("view=auto: %s", line)
     skipped = [f"Skipped {name}. {problem}" for name, problem in plan.study.problems.items()]
     for warning in [*skipped, *plan.study.warnings, *data.warnings]:
         log.warning("%s", warning)

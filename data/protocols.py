@@ -72,6 +72,16 @@ def kfold(
     return [cohort.fold(f"fold{number}", list(group)) for number, group in enumerate(groups)]
 
 
+def auto(
+    table: pd.DataFrame, folds: int = 5, validation_share: float = 0.2, seed: int = 0
+) -> list[Fold]:
+    """Return `kfold` with at most a fold for each subject, or for one subject, folds in time."""
+    _check_folds(folds)
+    if (subjects := table.subject.nunique()) > 1:
+        return kfold(table, min(folds, subjects), validation_share, seed)
+    return within_subject(table, validation_share=validation_share, folds=folds, seed=seed)
+
+
 def split(
     table: pd.DataFrame,
     test_share: float = 0.2,

@@ -1,5 +1,6 @@
 """Composing the config as plain data, and telling which of its keys decide a run's results."""
 
+import shlex
 import subprocess
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
@@ -20,9 +21,10 @@ from ..targets import CONFIGS, importable_names
 
 Config = dict[str, Any]
 GROUPS = ("experiment", "method", "data", "view", "model", "protocol", "threshold")
+VIEW_CHOICE = "view_choice"  # the key under which a run stores what view=auto chose
 # These say where and how a run is computed, not what, so a run may be resumed with others.
 RUNTIME_KEYS = (
-    *("output", "fold", "jobs", "logger", "provenance", "names"),
+    *("output", "fold", "jobs", "logger", "provenance", "names", VIEW_CHOICE),
     *("data.cache", "data.num_workers", "data.download", "data.strict", "data.usual"),
     *("trainer.accelerator", "trainer.devices", "trainer.num_nodes"),
     *("trainer.logger", "trainer.profiler", "trainer.enable_progress_bar"),
@@ -98,6 +100,30 @@ def identity(config: Config) -> dict[str, Any]:
         for key, value in flatten(config)
         if value is not None and not f"{key}.".startswith(tuple(f"{c}." for c in RUNTIME_KEYS))
     }
+
+
+def as_stored(config: Config, stored: Mapping[str, Any]) -> Config:
+    """Return the config to carry on a run with, given the config that the run has stored.
+
+    A detector's open setting that the run's release did not have is left out. The constructor's
+    default then applies, which is what that release did.
+    """
+
+    def known(settings: Mapping[str, Any], old: Mapping[str, Any]) -> Config:
+        return {
+            key: known(value, old.get(key) or {}) if isinstance(value, Mapping) else value
+            for key, value in settings.items()
+            if value is not None or key in old
+        }
+
+    return config | {"model": known(config["model"], stored["model"])}
+
+
+def view_choice_lines(config: Mapping[str, Any]) -> list[str]:
+    """Return what `view=auto` chose and why, and how to repeat it, or nothing for other views."""
+    if not (choice := config.get(VIEW_CHOICE)):
+        return []
+    return [*choice["reasons"], f"The same by hand: {shlex.join(choice['overrides'])}"]
 
 
 def study_code(config: Mapping[str, Any], model_names: Sequence[str]) -> dict[str, str]:

@@ -11,7 +11,10 @@ import pandas as pd
 from ..data.cache import WindowedData, cached_windows
 from ..data.datamodule import DataSettings, WindowDataModule, tested_rows
 from ..data.protocols import Fold
+from ..data.survey import sample_recordings
+from ..data.views.auto import AutoView
 from ..data.views.base import View
+from ..data.views.raw import RawView
 from ..errors import ConfigError, DataError
 from ..files import digest
 from ..models.base import Detector
@@ -19,7 +22,7 @@ from ..models.factory import build_detector
 from ..models.settings import storable
 from ..targets import build
 from .cleaning import clean
-from .config import Config, study_code
+from .config import VIEW_CHOICE, Config, study_code
 from .evaluator import Evaluator
 
 log = logging.getLogger(__name__)
@@ -32,18 +35,31 @@ def data_settings(config: Config) -> DataSettings:
 
 
 def load_windows(config: Config, view: View | None = None) -> WindowedData:
-    """Cut the config's data set with its view or with `view`, or open it from the cache."""
-    data, view = config["data"], view or build(config["view"], "view")
-    if 0 < view.baseline_s < view.shortest_s:
-        raise ConfigError(
-            f"view.baseline_s is {view.baseline_s:g}, shorter than a window of "
-            f"{view.shortest_s:g} s. Raise it, or shorten the window."
-        )
+    """Cut the config's data set with its view or with `view`, or open it from the cache.
+
+    What `view=auto` chooses is added to `config`, so that the run stores it.
+    """
+    data, built = config["data"], view or build(config["view"], "view")
+    if not isinstance(built, AutoView):
+        _check_baseline(built)
     others = (*SHARED_KEYS, "strict", "cache", "usual")
     sources = build({key: value for key, value in data.items() if key not in others}, "data")
     if not sources:
         raise DataError(f"No recording was found in {data['root']}.")
-    return cached_windows(sources, view, data["cache"], data["strict"])
+    if isinstance(built, AutoView):
+        choice = built.choose(sample_recordings(sources))
+        _check_baseline(built := choice.view)
+        config[VIEW_CHOICE] = {"reasons": choice.reasons, "overrides": choice.overrides}
+    return cached_windows(sources, built, data["cache"], data["strict"])
+
+
+def _check_baseline(view: View) -> None:
+    window_s = view.seconds if isinstance(view, RawView) else view.shortest_s
+    if 0 < view.baseline_s < window_s:
+        raise ConfigError(
+            f"view.baseline_s is {view.baseline_s:g}, shorter than a window of "
+            f"{window_s:g} s. Raise it, or shorten the window."
+        )
 
 
 def describe(study: WindowedData, folds: list[str], deploys: bool) -> dict[str, Any]:

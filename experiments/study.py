@@ -17,7 +17,7 @@ from ..data.protocols import Fold
 from ..errors import ConfigError, PhysioadError
 from ..files import WriteError, atomic, write_text, writing
 from ..models.callbacks import RESUME_FILE
-from .config import Config
+from .config import Config, as_stored, view_choice_lines
 from .distributed import Ranks, launch
 from .fold import run_fold, write_failure
 from .gathering import gather
@@ -36,6 +36,8 @@ def run_folds(config: Config, path: Path) -> Run | None:
     Under an outside launcher, every rank but the first gets None.
     """
     check_claim(path, config)
+    if (path / "config.yaml").exists():
+        config = as_stored(config, Run(path).config)
     if not launch(config["trainer"], partial(_work, config, path)):
         return None
     gather(Run(path))
@@ -110,6 +112,8 @@ def _announce(plan: Plan, run: Run) -> None:
         log.warning("Skipped %s. %s", name, problem)
     if len(problems) > 10:
         log.warning("%d more recordings were skipped; the report names them.", len(problems) - 10)
+    if lines := view_choice_lines(plan.config):
+        log.info("view=auto chose:\n  %s", "\n  ".join(lines))
     log.info("%s: %s", run.path, run.description)
 
 

@@ -7,6 +7,9 @@
 4. The score is the length of the vector of deviations. One that is expected to rise enters as
    z + 2, and one that is expected to fall as 2 - z.
 
+Version 2 also weighs the findings, sets a floor under each scale, counts a deviation beyond 6 only
+by its logarithm, and discounts what movement explains.
+
 The square of z + 2 is, but for constants, the log likelihood ratio of a shifted and wider normal
 distribution against the usual one: mild changes in the expected direction add up, and calm lowers
 the score. A change the other way counts only for as much as it passes the training windows' range.
@@ -20,11 +23,11 @@ import torch
 from scipy import special
 from torch import Tensor
 
-from ..data.features import descriptors
+from ..data.features import descriptors, descriptors_2
 from ..data.features.descriptors import Finding
 from ..errors import ConfigError
 from .base import Batch, Batches, Detector, Layout, Scores
-from .layers.robust_statistics import centre_and_scale, concentrated_whitening
+from .layers.robust_statistics import centre_and_scale, concentrated_whitening, tail_scale
 from .layers.sizes import require_choice
 
 SIGNS = {"up": 1, "down": -1, "excess": 0, "either": 0}
@@ -32,6 +35,11 @@ SHIFT = 2.0  # added to a deviation in its expected direction: the 2 of z + 2
 CONTRARY_PERCENTILE = 2.5  # where the range ends; -SHIFT if the descriptor is normally distributed
 MAX_DEVIATION = 1e9  # deviations; keeps their squares finite
 TRAINING_LIMIT = 50_000  # windows; medians gain nothing from more
+VERSIONS = {1: descriptors, 2: descriptors_2}
+LINEAR_DEVIATION = 6.0
+# Exercise raises the pulse and sweating, and shakes their sensors. Gestures stay well below this.
+HALVING_MOVEMENT_G = 0.15
+MOVED_TYPES = ("ppg", "hr", "rmssd", "pulse_rmssd", "eda", "eda_level", "eda_activity", "eda_trend")
 
 
 class Robust(Detector):
@@ -44,9 +52,11 @@ class Robust(Detector):
             counts: `up`, `down`, `excess`, `either` or `ignore`. See docs/robust.md.
         kept_share: Fraction of the training windows that a pattern's covariance is fitted to,
             from 0.5 to 1. Keep it below the fraction of normal ones.
+        version: Of the descriptors and the score: 2, or 1 as in release 0.1. None means 2, so that
+            the config of a run from that release, which names no version, still matches.
     """
 
-    training_settings = ("kept_share", "directions")
+    training_settings = ("kept_share", "directions", "version")
 
     def __init__(
         self,
@@ -54,6 +64,7 @@ class Robust(Detector):
         *,
         directions: Mapping[str, str] | None = None,
         kept_share: float = 0.75,
+        version: int | None = 1,
         features: str = "descriptors",
         normalisation: str = "none",
         **common: Any,
@@ -63,15 +74,20 @@ class Robust(Detector):
             raise ConfigError(f"model.features is {features!r}. model=robust needs descriptors.")
         if not 0.5 <= kept_share <= 1:
             raise ConfigError(f"model.kept_share is {kept_share}. Give a share from 0.5 to 1.")
-        self.kept_share = kept_share
-        found = descriptors.findings(layout) + descriptors.context_findings(layout)
+        if version not in (None, *VERSIONS):
+            raise ConfigError(f"model.version is {version!r}. Choose from {list(VERSIONS)}.")
+        self.kept_share, self.version = kept_share, self.record_setting("version", version or 2)
+        feature_set = VERSIONS[self.version]
+        self.features = feature_set.__name__.rpartition(".")[2]
+        found = feature_set.findings(layout) + descriptors.context_findings(layout)
         self.names = tuple(name for finding in found for name in finding.columns)
         ends = np.cumsum([len(finding.columns) for finding in found]).tolist()
-        self.findings = [
+        placed = [
             (finding, slice(end - len(finding.columns), end))
             for finding, end in zip(_with_directions(found, directions or {}), ends, strict=True)
-            if finding.direction != "ignore"
         ]
+        self.findings = [pair for pair in placed if pair[0].direction in SIGNS]
+        self.movement = [place.start for finding, place in placed if finding.direction == "context"]
         if not self.findings:
             raise ConfigError("model.directions ignores every descriptor. Keep at least one.")
 
@@ -81,6 +97,10 @@ class Robust(Detector):
     def fit(self, training: Batches) -> None:
         values = _values(training.sample(TRAINING_LIMIT, signals=False)).cpu().double().numpy()
         centre, scale = centre_and_scale(values)
+        if self.version > 1:
+            scale = np.maximum(scale, tail_scale(values))
+            for finding, columns in self.findings:
+                scale[columns] = scale[columns].clip(finding.least_scale)
         standard = (values - centre) / scale
         fitted = {"centre": centre, "scale": scale}
         absent_shares, contrary_limits = [], []
@@ -102,7 +122,10 @@ class Robust(Detector):
             self.memory[name] = torch.tensor(value, dtype=torch.float32, device=self.device)
 
     def score(self, batch: Batch) -> Scores:
-        standard = (_values(batch) - self.memory["centre"]) / self.memory["scale"]
+        centred = _values(batch) - self.memory["centre"]
+        standard = centred / self.memory["scale"]
+        movement_g = centred[:, self.movement].nan_to_num().clamp(min=0).sum(dim=1)
+        unexplained = 1 / (1 + (movement_g / HALVING_MOVEMENT_G).square())
         contributions = torch.zeros_like(standard)
         squares: dict[str, Tensor] = {}
         for index, (finding, columns) in enumerate(self.findings):
@@ -115,6 +138,9 @@ class Robust(Detector):
             absence = self.memory["absence"][index] * (SIGNS[finding.direction] or 1)
             deviation = torch.where(standard[:, columns].isnan().all(dim=1), absence, deviation)
             limit = self.memory["contrary_limit"][index]
+            if self.version > 1:
+                share = unexplained if finding.type in MOVED_TYPES else 1.0
+                deviation, limit = finding.weight * share * _tempered(deviation), _tempered(limit)
             size, is_adverse = _score_term(deviation, finding.direction, limit)
             contributions[:, columns].scatter_(1, leader, (deviation * is_adverse)[:, None])
             squares[finding.type] = squares.get(finding.type, 0) + size.square()
@@ -134,12 +160,22 @@ class Robust(Detector):
 
     def notes(self) -> dict[str, str]:
         count = sum(len(finding.columns) for finding, _ in self.findings)
-        return {"descriptors": f"{count}, in {len(self.findings)} findings"}
+        return {
+            "descriptors": f"{count}, in {len(self.findings)} findings (version {self.version})"
+        }
 
 
 def _values(batch: Batch) -> Tensor:
     assert batch.features is not None
     return torch.cat([batch.features, batch.context], dim=1)
+
+
+def _tempered(deviation: Tensor) -> Tensor:
+    """Let a deviation grow by its logarithm past LINEAR_DEVIATION, so that it drowns no other."""
+    ratio = deviation.abs() / LINEAR_DEVIATION
+    return torch.where(
+        ratio > 1, deviation.sign() * LINEAR_DEVIATION * (1 + ratio.log()), deviation
+    )
 
 
 def _score_term(deviation: Tensor, direction: str, contrary_limit: Tensor) -> tuple[Tensor, Tensor]:

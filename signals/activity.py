@@ -72,6 +72,12 @@ def eeg_measures(values: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
     }
 
 
+def movement(axes: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Return the size of the acceleration, (time,), once gravity is taken from (axes, time)."""
+    gravity = ndimage.uniform_filter1d(axes, max(round(2 * rate_hz), 1), mode="nearest")
+    return np.linalg.norm(axes - gravity, axis=0)
+
+
 def generic_measures(values: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
     """Compute level, spread, peakedness, mean frequency and spectral entropy of any signal."""
     level = values.mean(axis=-1)

@@ -11,6 +11,7 @@ from scipy import ndimage, signal
 
 from .beats import find_beats
 from .filters import band_filter
+from .trusted_beats import trusted_beats
 
 Measures = dict[str, float | np.ndarray]
 
@@ -18,6 +19,7 @@ RATE_HZ = 250  # beats are aligned and measured on this grid, whatever the recor
 QRS_TIMES_MS = (15, 30, 45, 60, 80, 100, 120)  # after the onset
 T_SHARES = (0.6, 0.8, 1.0, 1.2)  # of the time from the onset to the T wave's peak
 PULSE_SHARES = (-0.2, -0.1, 0.1, 0.2, 0.3, 0.4, 0.5)  # of the beat interval, from the peak
+TRUSTED_PULSE_CORRELATION = 0.8
 _R = 125  # where the R wave sits in a beat, which lasts from 0.5 s before it to 0.7 s after
 _TINY = 1e-12
 
@@ -40,22 +42,54 @@ def ecg_measures(leads: np.ndarray, rate_hz: float) -> Measures:
         return {}
     peaks = _aligned(sharp, peaks)
     interval_s = float(np.median(np.diff(peaks))) / RATE_HZ
+    return rhythm(peaks / RATE_HZ) | _ecg_shape(leads, peaks, interval_s)
+
+
+def trusted_ecg_measures(leads: np.ndarray, rate_hz: float, upright_below: int) -> Measures:
+    """Compute the measures of `ecg_measures` from the beats that noise has not touched.
+
+    `ectopy` is added: how early the earliest beat of another shape comes, as a share of the usual
+    interval. With fewer than `upright_below` leads, each is turned so that its QRS points up.
+    """
+    leads = _preprocess(leads, rate_hz, 0.5, 40.0)
+    beats = trusted_beats(leads, RATE_HZ)
+    if beats is None or np.isnan(beats.intervals_s).all():
+        return {}
+    if len(leads) < upright_below:
+        median = np.median(_cut_beats(leads, beats.typical, -_R, _R), axis=0)
+        qrs = median[:, _R - _samples(0.06) : _R + _samples(0.06)] - np.median(median, 1)[:, None]
+        leads = leads * np.where(qrs.max(axis=1) < -qrs.min(axis=1), -1, 1)[:, None]
+    intervals_s = beats.intervals_s
+    interval_s = float(np.nanmedian(intervals_s))
+    # A pause that the window's edge cuts off lasts at least as long as what is seen of it.
+    cut_off_s = [np.nan, interval_s, beats.silence_s] * (beats.silence_s > 1.5 * interval_s)
+    measures = _rhythm_of_intervals(np.append(intervals_s, cut_off_s))
+    early = 1 - intervals_s[beats.ectopic] / np.nanmean(intervals_s)
+    measures["ectopy"] = early.max(initial=0.0)
+    return measures | _ecg_shape(leads, beats.typical, interval_s)
+
+
+def _ecg_shape(leads: np.ndarray, peaks: np.ndarray, interval_s: float) -> Measures:
+    """Measure the median beat, and how far the beats lie from it."""
     beats = _cut_beats(leads, peaks, -_R, _samples(0.7))  # (beats, leads, time)
     median = np.median(beats, axis=0)
     onset, offset = _qrs_bounds(median)
     median -= median[:, onset - _samples(0.02) : onset].mean(axis=1, keepdims=True)
     size = np.sqrt(np.mean(median[:, onset : offset + 1] ** 2)) + _TINY
     return (
-        rhythm(peaks / RATE_HZ)
-        | _beat_variation(beats[..., _R - _samples(0.08) : _R + _samples(0.12)])
+        _beat_variation(beats[..., _R - _samples(0.08) : _R + _samples(0.12)])
         | _atrial(beats / size, onset, interval_s)
         | _ventricular(median / size, onset, offset, interval_s)
         | {"voltage": np.log(size)}
     )
 
 
-def ppg_measures(values: np.ndarray, rate_hz: float) -> Measures:
-    """Compute rhythm and pulse-shape measures of a PPG, (time,). Fewer than two beats give none."""
+def ppg_measures(values: np.ndarray, rate_hz: float, trusted: bool = False) -> Measures:
+    """Compute rhythm and pulse-shape measures of a PPG, (time,). Fewer than two beats give none.
+
+    With `trusted`, an interval counts only if both of its pulses resemble the median pulse, unless
+    fewer than three such intervals are left.
+    """
     pulse = _preprocess(values[None], rate_hz, 0.5, 8.0)
     peaks = _peaks(pulse[0], "ppg", margin_s=0.2)
     if len(peaks) < 2:
@@ -65,8 +99,13 @@ def ppg_measures(values: np.ndarray, rate_hz: float) -> Measures:
     median = np.median(beats, axis=0)
     height = np.ptp(median) + _TINY
     shape = (median[:, steps - steps[0]] - median.min()) / height
+    intervals_s = np.diff(peaks / RATE_HZ)
+    if trusted:
+        alike = np.corrcoef(median, beats[:, 0])[0, 1:] > TRUSTED_PULSE_CORRELATION
+        if np.sum(kept := alike[1:] & alike[:-1]) >= 3:
+            intervals_s[~kept] = np.nan
     return (
-        rhythm(peaks / RATE_HZ)
+        _rhythm_of_intervals(intervals_s)
         | _beat_variation(beats)
         | {"pulse_height": np.log(height), "pulse_shape": shape}
     )
@@ -77,9 +116,15 @@ def rhythm(times_s: np.ndarray) -> Measures:
 
     Fibrillation raises the typical change; one premature or dropped beat raises only the largest.
     """
-    intervals_s = np.diff(times_s).clip(1 / RATE_HZ)
-    measures: Measures = {"rate": np.log(60 / np.median(intervals_s))}
-    if len(changes := np.abs(np.diff(np.log(intervals_s)))):
+    return _rhythm_of_intervals(np.diff(times_s))
+
+
+def _rhythm_of_intervals(intervals_s: np.ndarray) -> Measures:
+    """Compute the measures of `rhythm`. NaN marks an interval that is not known."""
+    intervals_s = intervals_s.clip(1 / RATE_HZ)
+    measures: Measures = {"rate": np.log(60 / np.nanmedian(intervals_s))}
+    changes = np.abs(np.diff(np.log(intervals_s)))
+    if len(changes := changes[~np.isnan(changes)]):
         measures["irregularity"] = np.log(np.median(changes) + 0.02)
         measures["prematurity"] = np.log(changes.max() + 0.04)
     return measures

@@ -1,6 +1,7 @@
 _target_: physioad.data.views.raw.RawView
 seconds: ${oc.select:data.usual.seconds,10.0}
 step_s: null  # null means no overlap
+least_seconds: null  # a shorter stretch than `seconds` is kept if it lasts this long
 rate_hz: ${oc.select:data.usual.rate_hz,null}  # null takes the fastest channel's rate
 channels: ${oc.select:data.usual.channels,null}  # names or types; null takes all
 filters:  # [low, high] in Hz for each channel type; either edge may be null

@@ -1,11 +1,13 @@
 """Descriptors: what a physiologist would measure on each type of channel.
 
+`READINGS` is version 1, whose numbers stored checkpoints depend on. `descriptors_2` builds on it.
+
 A *finding* is one descriptor, such as the PR interval, or a pattern of several, such as the ST
 level in every lead. Its direction is `up` or `down` where it follows arousal by degrees, and
 `excess` where it measures a disorder, of which less than usual means nothing.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +22,10 @@ class Finding(NamedTuple):
     source: str  # a channel, or the type of several that are read together
     type: str
     measure: str
-    direction: str  # up, down, excess, either or ignore
+    direction: str  # up, down, excess, either, context or ignore
     columns: tuple[str, ...]  # the names of its descriptors
+    weight: float = 1.0  # multiplies its deviation
+    least_scale: float = 0.0  # its standard deviation is taken to be at least this
 
 
 class Reading(NamedTuple):
@@ -33,6 +37,7 @@ class Reading(NamedTuple):
     together: bool = False  # all channels of the type are read as one source
     least_rate_hz: float = 0.0  # slower or shorter signals get the generic descriptors
     least_s: float = 0.0
+    shared_patterns: dict[str, tuple[str, ...]] = {}  # noqa: RUF012  (one for all channels)
 
 
 def _eeg(channels: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
@@ -125,9 +130,9 @@ CONTEXT_DIRECTIONS = {
 }
 
 
-def findings(layout: Layout) -> list[Finding]:
+def findings(layout: Layout, readings: Mapping[str, Reading] = READINGS) -> list[Finding]:
     """Return the findings for windows of this layout, in the order of the feature columns."""
-    return [finding for _, _, group in _sources(layout) for finding in group]
+    return [finding for _, _, group in _sources(layout, readings) for finding in group]
 
 
 def context_findings(layout: Layout) -> list[Finding]:
@@ -138,15 +143,19 @@ def context_findings(layout: Layout) -> list[Finding]:
     ]
 
 
-def names(layout: Layout) -> tuple[str, ...]:
+def names(layout: Layout, readings: Mapping[str, Reading] = READINGS) -> tuple[str, ...]:
     """Return the name of each column of `compute`."""
-    return tuple(name for finding in findings(layout) for name in finding.columns)
+    return tuple(name for finding in findings(layout, readings) for name in finding.columns)
 
 
-def compute(signals: np.ndarray, layout: Layout) -> np.ndarray:
+def compute(
+    signals: np.ndarray | Sequence[np.ndarray],
+    layout: Layout,
+    readings: Mapping[str, Reading] = READINGS,
+) -> np.ndarray:
     """Measure windows (windows, channels, time). Returns (windows, descriptors), NaN if absent."""
-    table = np.full((len(signals), len(names(layout))), np.nan, dtype=np.float32)
-    sources = list(_sources(layout))
+    table = np.full((len(signals), len(names(layout, readings))), np.nan, dtype=np.float32)
+    sources = list(_sources(layout, readings))
     for row, window in zip(table, signals, strict=True):
         column = 0
         for reading, channels, group in sources:
@@ -159,9 +168,11 @@ def compute(signals: np.ndarray, layout: Layout) -> np.ndarray:
     return np.where(np.isfinite(table), table, np.nan)
 
 
-def _sources(layout: Layout) -> Iterator[tuple[Reading, list[int], list[Finding]]]:
+def _sources(
+    layout: Layout, readings: Mapping[str, Reading]
+) -> Iterator[tuple[Reading, list[int], list[Finding]]]:
     for index, kind in enumerate(layout.types):
-        reading = _reading(kind, layout)
+        reading = _reading(readings.get(kind, GENERIC), layout)
         channels = [index]
         if kind == "reference":
             continue
@@ -180,11 +191,14 @@ def _sources(layout: Layout) -> Iterator[tuple[Reading, list[int], list[Finding]
         for measure, parts in reading.patterns.items():
             columns = (f"{label} {measure} {part}".strip() for label in labels for part in parts)
             group.append(Finding(source, kind, measure, "either", tuple(columns)))
+        for measure, parts in reading.shared_patterns.items():
+            columns = (f"{source} {measure} {part}" for part in parts)
+            group.append(Finding(source, kind, measure, "either", tuple(columns)))
         yield reading, channels, group
 
 
-def _reading(kind: str, layout: Layout) -> Reading:
-    reading = READINGS.get(kind, GENERIC)
+def _reading(reading: Reading, layout: Layout) -> Reading:
+    """Return the reading, or a plainer one if the windows are too slow or too short for it."""
     duration_s = layout.length / layout.rate_hz
     if layout.rate_hz < reading.least_rate_hz or duration_s < reading.least_s:
         reading = GENERIC

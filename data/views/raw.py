@@ -1,5 +1,6 @@
 """The `raw` view: fixed-length windows of the samples, at one rate."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -15,6 +16,7 @@ from .base import Block, Piece, View, require_positive
 
 BLOCK_S = 10.0
 LONGEST_MARGIN_S = 60.0
+LEAST_REPEATED_S, REPEAT_PROBE = 2.5, 8  # seconds and samples by which a copy is recognised
 MOST_SAMPLES = 10_000_000  # in one channel of one window
 
 
@@ -28,6 +30,8 @@ class RawView(View):
     Attributes:
         seconds: The length of a window.
         step_s: The time from one window's start to the next. None means `seconds`: no overlap.
+        least_seconds: Keep a stretch that is shorter than a window but lasts this long, and the
+            end of a longer one if it fills half a window. It is repeated to fill the window.
         rate_hz: The rate that all channels are resampled to. None takes the fastest channel's.
         channels: The names or types of the channels to use. None takes every channel.
         filters: Pass bands [low, high] in Hz by channel type, with None for an open end, such as
@@ -38,6 +42,7 @@ class RawView(View):
 
     seconds: float = 10.0
     step_s: float | None = None
+    least_seconds: float | None = None
     rate_hz: float | None = None
     channels: Sequence[str] | None = None
     filters: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
@@ -47,6 +52,7 @@ class RawView(View):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_positive(seconds=self.seconds, step_s=self.step_s, rate_hz=self.rate_hz)
+        require_positive(least_seconds=self.least_seconds)
         if isinstance(self.channels, str):
             object.__setattr__(self, "channels", [self.channels])
         if self.rate_hz and not 1 <= round(self.seconds * self.rate_hz) <= MOST_SAMPLES:
@@ -108,7 +114,7 @@ class RawView(View):
 
     @property
     def shortest_s(self) -> float:
-        return self.seconds
+        return min(self.least_seconds or self.seconds, self.seconds)
 
     def cut(self, block: Block, state: dict[str, Any]) -> Piece | None:
         layout = self.layout()
@@ -127,4 +133,33 @@ class RawView(View):
             values = np.stack([block.excerpts[index].values for index in members])
             resampled = resample_at(values, rate_hz, positions, layout.rate_hz, band_hz)
             signals[:, members] = resampled.swapaxes(0, 1)
-        return Piece(signals, start_s, start_s + self.seconds)
+        piece = Piece(signals, start_s, start_s + self.seconds)
+        return self._with_short_window(piece, block) if self.least_seconds else piece
+
+    def _with_short_window(self, piece: Piece, block: Block) -> Piece:
+        """Shorten the window that first passes the end of the stretch, if enough is left of it."""
+        ends_s = (item.start_s + len(item.values) / item.rate_hz for item in block.excerpts)
+        limit_s = min(block.limit_s, max(ends_s))
+        for index, start_s in enumerate(piece.start_s):
+            left_s = limit_s - start_s
+            if start_s <= block.origin_s:
+                is_kept = left_s >= self.shortest_s - 1e-6
+            else:
+                is_kept = left_s >= max(self.seconds - self.stride_s / 2, self.shortest_s)
+            if is_kept and left_s < self.seconds - 1e-6:
+                count = max(math.floor(left_s * self.layout().rate_hz + 1e-6), 1)
+                window = piece.signals[index]
+                window[:] = window[:, np.arange(window.shape[1]) % count]
+                piece.end_s[index] = limit_s
+        return piece
+
+
+def without_repeats(window: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Return a window, (channels, time), without the copies that `least_seconds` filled it with."""
+    least, size = math.ceil(LEAST_REPEATED_S * rate_hz), window.itemsize
+    if least < REPEAT_PROBE:
+        return window
+    row = window[0].tobytes()
+    count, rest = divmod(row.find(row[: REPEAT_PROBE * size], least * size), size)
+    is_repeated = count > 0 and not rest and np.array_equal(window[:, count:], window[:, :-count])
+    return window[:, :count] if is_repeated else window

@@ -8,19 +8,26 @@ from typing import Any, Self
 import numpy as np
 
 from ...errors import ConfigError, DataError
+from ...signals.activity import movement
 from ...signals.beats import LOWEST_RATE_HZ, find_beats
-from ...signals.filters import resample_at
+from ...signals.filters import band_filter, bridge_gaps, resample_at
 from ...signals.hrv import rate_and_rmssd
-from ..channels import Wanted, match_channels
+from ...signals.pulse_rate import spectral_pulse_rates
+from ..channels import Wanted, in_unit, match_channels
 from ..layout import Layout
 from ..recording import Channel, Recording
+from ..units import quantity, standard_unit
 from .base import Block, Excerpt, Piece, View, require_positive
 
 UNITS = {"hr": "bpm", "rmssd": "ms", "eda_level": "log µS", "eda_activity": "log µS/s"}
+UNITS |= {"eda_trend": "", "movement": "g"}
+EDA_MEASURES = ("eda_level", "eda_activity", "eda_trend")
 BLOCK_S = 30.0
 MARGIN_S = 5.0
 SLOW_RATE_HZ = 4.0  # EDA and device heart rates are brought to this rate
 EDA_BAND_HZ = (None, 1.0)
+TREND_CUT_OFF_HZ = 0.3
+PULSE_STEP_S = 2.0
 # About a wristband's resolution. They keep the logarithms finite on a quiet or dry sensor.
 LEVEL_FLOOR_MICROSIEMENS = 0.01
 ACTIVITY_FLOOR_MICROSIEMENS_PER_S = 1e-4
@@ -29,7 +36,12 @@ LEAST_COVER_SHARE = 0.25  # of a step's time, by plausible beats or by samples
 
 @dataclass(frozen=True, kw_only=True)
 class VitalsView(View):
-    """Measures HR and RMSSD from ECG or PPG, and the logs of EDA's mean and mean upward slope."""
+    """Measures HR and RMSSD from ECG or PPG, and the logs of EDA's mean and mean upward slope.
+
+    Two more measures come only on request. `eda_trend` is EDA's net change over all its changes:
+    1 while it only rises, and -1 while it recovers. `movement` is the mean acceleration without
+    gravity, and is 0 for a recording with no accelerometer in a known unit.
+    """
 
     derives_channels = True
 
@@ -40,6 +52,7 @@ class VitalsView(View):
     heart: str | None = None  # a channel's name; None prefers ECG, then PPG, then a device's HR
     eda: str | None = None  # a channel's name; None takes the first EDA channel
     pulse: bool | None = None  # whether the beats come from a PPG; set by `bind`
+    spectral: bool | None = None  # take a PPG's HR from its spectrum, and not from its beats
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -48,6 +61,8 @@ class VitalsView(View):
             object.__setattr__(self, "measures", [self.measures])
         if self.measures is not None and not (self.measures and set(self.measures) <= set(UNITS)):
             raise ConfigError(f"view.measures is {self.measures}. Choose from {list(UNITS)}.")
+        if self.spectral and (self.measures is None or "rmssd" in self.measures):
+            raise ConfigError("view.spectral finds no beats. Give view.measures without rmssd.")
 
     def bind(self, recording: Recording) -> Self:
         heart = self._heart(recording)
@@ -81,10 +96,13 @@ class VitalsView(View):
                     f"finding beats needs {LOWEST_RATE_HZ[heart.type]:g} Hz."
                 )
             channels.append(heart)
-        if measures & {"eda_level", "eda_activity"}:
+        if measures & {*EDA_MEASURES}:
             if (eda := self._eda(recording)) is None:
                 raise _absent(recording, "EDA")
             channels.append(eda)
+        channels += accelerometer(recording) if "movement" in measures else []
+        if not channels:
+            raise _absent(recording, "accelerometer")
         return channels
 
     def _heart(self, recording: Recording) -> Channel | None:
@@ -119,20 +137,20 @@ class VitalsView(View):
         return self.seconds + (self.steps - 1) * self.step_s
 
     def cut(self, block: Block, state: dict[str, Any]) -> Piece | None:
-        # For each channel, (time, value) rows of the beats or slow samples still needed.
-        series = state.setdefault("series", [np.empty((0, 2)) for _ in block.excerpts])
+        # For each sensor, (time, value) rows of the beats or slow samples still needed.
+        series = state.setdefault("series", {})
         recent = state.setdefault("recent", [])
-        for index, excerpt in enumerate(block.excerpts):
-            series[index] = np.concatenate([series[index], _reduced(excerpt, block)])
+        for type, rows in self._reduced(block).items():
+            series[type] = np.concatenate([series.get(type, rows[:0]), rows])
         windows, ends_s = [], []
         while True:
             start_s = block.origin_s + state.get("step", 0) * self.step_s
             if start_s + self.seconds > block.end_s + 1e-6:
                 break
-            values: dict[str, float] = {}
-            for index, excerpt in enumerate(block.excerpts):
-                rows = series[index] = series[index][series[index][:, 0] >= start_s - 1e-6]
-                values |= self._measure(rows[rows[:, 0] < start_s + self.seconds], excerpt.type)
+            values = {"movement": 0.0}
+            for type, rows in series.items():
+                rows = series[type] = rows[rows[:, 0] >= start_s - 1e-6]
+                values |= self._measure(rows[rows[:, 0] < start_s + self.seconds], type)
             recent.append([values[name] for name in self.layout().channels])
             del recent[: -self.steps]
             state["step"] = state.get("step", 0) + 1
@@ -143,16 +161,38 @@ class VitalsView(View):
             return None
         return Piece(np.stack(windows), np.array(ends_s) - self.shortest_s, np.array(ends_s))
 
+    def _reduced(self, block: Block) -> dict[str, np.ndarray]:
+        """Return the block's own beats or slow samples as (time, value) rows, for each sensor."""
+        reduced = {}
+        for excerpt in block.excerpts:
+            if excerpt.type == "ppg" and self.spectral:
+                times_s = block.start_s + np.arange(0, BLOCK_S, PULSE_STEP_S)
+                since_s = times_s - excerpt.start_s
+                rates = spectral_pulse_rates(excerpt.values, excerpt.rate_hz, since_s)
+                reduced["spectrum"] = np.stack([times_s, rates], axis=1)
+            elif excerpt.type != "acc":
+                reduced[excerpt.type] = _reduced(excerpt, block)
+        if axes := [excerpt for excerpt in block.excerpts if excerpt.type == "acc"]:
+            length = min(len(axis.values) for axis in axes)
+            values = bridge_gaps(np.stack([axis.values[:length] for axis in axes]))
+            size = axes[0]._replace(values=movement(values, axes[0].rate_hz))
+            reduced["acc"] = _reduced(size, block)
+        return reduced
+
     def _measure(self, rows: np.ndarray, type: str) -> dict[str, float]:
         least_s = LEAST_COVER_SHARE * self.seconds
         if type in LOWEST_RATE_HZ:
             return dict(zip(("hr", "rmssd"), rate_and_rmssd(rows[:, 0], least_s), strict=True))
         values = rows[:, 1]
+        if type == "acc":
+            return {"movement": float(np.nan_to_num(values).mean())}
+        if type == "spectrum":
+            rates = values[np.isfinite(values)]
+            is_enough = len(rates) * PULSE_STEP_S >= least_s
+            return {"hr": float(np.median(rates)) if is_enough else math.nan}
         slopes = np.diff(values) * SLOW_RATE_HZ
         if np.isfinite(slopes).sum() < max(least_s * SLOW_RATE_HZ, 1):
-            return dict.fromkeys(
-                ("hr",) if type == "hr" else ("eda_level", "eda_activity"), math.nan
-            )
+            return dict.fromkeys(("hr",) if type == "hr" else EDA_MEASURES, math.nan)
         if type == "hr":
             return {"hr": float(np.nanmean(values))}
         return {
@@ -160,7 +200,24 @@ class VitalsView(View):
             "eda_activity": math.log(
                 np.nanmean(slopes.clip(0)) + ACTIVITY_FLOOR_MICROSIEMENS_PER_S
             ),
+            "eda_trend": _trend(values),
         }
+
+
+def accelerometer(recording: Recording) -> list[Channel]:
+    """Return up to three axes of the recording's first accelerometer in g, if its unit is known."""
+    axes = [
+        in_unit(channel, "g", recording.name)
+        for channel in recording.channels
+        if channel.type == "acc" and quantity(standard_unit(channel.unit)) == "acceleration"
+    ]
+    return [axis for axis in axes if axis.rate_hz == axes[0].rate_hz][:3]
+
+
+def _trend(eda: np.ndarray) -> float:
+    # Smoothed, so that the sensor's noise does not add to the changes.
+    changes = np.diff(band_filter(bridge_gaps(eda), SLOW_RATE_HZ, None, TREND_CUT_OFF_HZ))
+    return float(changes.sum() / (np.abs(changes).sum() + LEVEL_FLOOR_MICROSIEMENS))
 
 
 def _reduced(excerpt: Excerpt, block: Block) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Centres, scales and covariances that a minority of anomalous training windows cannot move far."""
 
+import warnings
+
 import numpy as np
 from scipy import special
 
@@ -22,6 +24,18 @@ def centre_and_scale(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             usable = (choice for choice in choices if choice > rounding)
             scale[index] = next(usable, 1e-3 * max(abs(centre[index]), 1.0))
     return centre, scale
+
+
+def tail_scale(values: np.ndarray) -> np.ndarray:
+    """Return for each column the least scale that keeps 90% of it within 20 deviations.
+
+    A descriptor that rests at one value for half of the time has hardly any median absolute
+    deviation, although it often moves far.
+    """
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # an empty column gets NaN
+        low, high = np.nanpercentile(values, [5, 95], axis=0)
+    return (high - low) / 20
 
 
 def concentrated_whitening(
