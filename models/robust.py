@@ -37,8 +37,9 @@ MAX_DEVIATION = 1e9  # deviations; keeps their squares finite
 TRAINING_LIMIT = 50_000  # windows; medians gain nothing from more
 VERSIONS = {1: descriptors, 2: descriptors_2}
 LINEAR_DEVIATION = 6.0
-# Exercise raises the pulse and sweating, and shakes their sensors. Gestures stay well below this.
-HALVING_MOVEMENT_G = 0.15
+# Exercise raises the pulse and sweating, and shakes their sensors. This much mean acceleration, as
+# in brisk walking, halves their deviations. The gestures of a speaker change them little.
+HALVING_MOVEMENT_G = 0.3
 MOVED_TYPES = ("ppg", "hr", "rmssd", "pulse_rmssd", "eda", "eda_level", "eda_activity", "eda_trend")
 
 
@@ -125,7 +126,7 @@ class Robust(Detector):
         centred = _values(batch) - self.memory["centre"]
         standard = centred / self.memory["scale"]
         movement_g = centred[:, self.movement].nan_to_num().clamp(min=0).sum(dim=1)
-        unexplained = 1 / (1 + (movement_g / HALVING_MOVEMENT_G).square())
+        unexplained = 1 / (1 + (movement_g / HALVING_MOVEMENT_G) ** 4)
         contributions = torch.zeros_like(standard)
         squares: dict[str, Tensor] = {}
         for index, (finding, columns) in enumerate(self.findings):

@@ -31,7 +31,8 @@ NEEDS = {
 UNKNOWN_SAMPLES = 1000  # in a window of a signal of no such type
 PERSONAL_TYPES = ("eeg", "eda", "emg")  # their size varies more between people than within one
 CONTINUOUS_S, CONTINUOUS_WINDOW_S = 120.0, 10.0
-VITALS_BASELINE_S, SIGNAL_BASELINE_S = 300.0, 60.0
+# A baseline takes at most a third of a subject's time.
+VITALS_BASELINE_S, SIGNAL_BASELINE_S, SHORTEST_BASELINE_S = 300.0, 120.0, 60.0
 
 
 class Choice(NamedTuple):
@@ -146,7 +147,8 @@ class AutoView:
             f"{view.least_seconds:g} s is judged on what there is.",
         ]
         if others := [item for item in found.channels if item.name not in (view.channels or ())]:
-            reasons.append(f"Left out, for want of descriptors that suit them: {_names(others)}.")
+            why = "the EEG is what is judged" if leading == "eeg" else "no descriptors suit them"
+            reasons.append(f"Left out, since {why}: {_names(others)}.")
         return view, reasons
 
     def _with_baseline(self, view: View, found: Survey) -> tuple[View, str]:
@@ -158,12 +160,14 @@ class AutoView:
             types = {item.type for item in found.channels if item.name in (view.channels or ())}
             is_personal, usual_s = bool(types & {*PERSONAL_TYPES}), SIGNAL_BASELINE_S
             window_s = view.seconds
-            if "eeg" in types and found.stretch_s < usual_s:  # excerpts, in no known order
+            if (
+                "eeg" in types and found.stretch_s < SHORTEST_BASELINE_S
+            ):  # excerpts, in no known order
                 usual_s = 0.0
         baseline_s = self.baseline_s
         if baseline_s is None:
             baseline_s = min(usual_s, 10.0 * (found.subject_s // 30)) * is_personal
-            baseline_s *= baseline_s >= max(window_s, SIGNAL_BASELINE_S)
+            baseline_s *= baseline_s >= max(window_s, SHORTEST_BASELINE_S)
         if baseline_s:
             reason = (
                 f"Each subject's first {baseline_s:g} s are their baseline, since levels differ "
@@ -179,8 +183,12 @@ class AutoView:
 
 
 def judged(channels: Sequence[Channel]) -> list[Channel]:
-    """Return the channels that have descriptors of their own, or all if none has."""
-    return [channel for channel in channels if channel.type in NEEDS] or list(channels)
+    """Return the EEG channels, or else those with descriptors of their own, or else all.
+
+    Beside an EEG, the ECG and EOG are recorded to recognise artefacts by.
+    """
+    groups = ([item for item in channels if item.type in types] for types in (["eeg"], NEEDS))
+    return next(filter(None, groups), list(channels))
 
 
 def suits_vitals(channels: Sequence[Channel]) -> bool:

@@ -47,6 +47,7 @@ class Threshold(ABC):
 
     uses_labels: ClassVar[bool] = False
     needs_scores: ClassVar[bool] = True  # False spares scoring the calibration windows
+    skips_baseline: ClassVar[bool] = False  # True leaves out the windows of a personal baseline
     fit_on: str = "validation"
 
     def __post_init__(self) -> None:
