@@ -112,8 +112,12 @@ class Event:
         name = self.signals[0] if self.signals and self.kind == ANOMALY else self.channel
         if self.channel.lower() not in (name.lower(), ""):
             name += f" ({self.channel})"
-        if (others := list(self.shares.values()).count(self.shares.get(self.channel, -1)) - 1) > 0:
-            name += f" and {others} other channel{'s' * (others > 1)}"
+        share = self.shares.get(self.channel)
+        alike = [
+            key for key, other in self.shares.items() if other == share and key != self.channel
+        ]
+        if alike:
+            name += f" and {alike[0]}" if len(alike) == 1 else f" and {len(alike)} other channels"
         return name
 
     def facts(self) -> dict[str, Any]:

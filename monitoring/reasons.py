@@ -21,6 +21,7 @@ MOST_DEVIATIONS, MOST_DESCRIPTORS, MOST_SIGNALS = 8, 3, 3
 LEAST_USUAL_WINDOWS = 3  # for a standard deviation
 RIVAL_SHARE = 0.5  # of the strongest evidence; what is weaker goes unmentioned
 NOTABLE_SD, NOTABLE_RATIO = 1.5, 1.3  # a level must pass the first, and an amplitude both
+UNMEASURED = "missing measure"
 ONLY_DESCRIPTION = " (only a description: this detector does not say what raised its score)"
 
 
@@ -67,8 +68,11 @@ class Reasons:
             return "the median of the windows that the detector was fitted to"
         return "the median of this recording's unflagged windows up to the event"
 
-    def describe(self, peak: ScoredRows) -> tuple[dict[str, Any], Clue | None]:
-        """Return the fields of an `Event` that explain its peak window, and the leading clue."""
+    def describe(self, peak: ScoredRows, previous_s: float) -> tuple[dict[str, Any], Clue | None]:
+        """Return the fields of an `Event` that explain its peak window, and the leading clue.
+
+        `previous_s` is the length of the window before the peak.
+        """
         figures = peak.figures.tolist()
         centre, spread = self.usual.figures()
         away = [(figures[i] - centre[i]) / spread[i] for i in range(len(self.measures))]
@@ -82,7 +86,10 @@ class Reasons:
             readings, weights = self._weigh(evidence, figures)
             shares_of = "deviation"
         elif has_map and self._beats:
-            readings, weights = self._beat(figures, float(peak.end_s - peak.start_s), weights)
+            after_s = float(peak.end_s - peak.start_s)
+            if math.isclose(previous_s, LONGEST_S, abs_tol=1e-5):  # the view cuts a pause in parts
+                after_s += LONGEST_S
+            readings, weights = self._beat(figures, after_s, weights)
         else:
             if not has_map:
                 weights, shares_of, note = [0.0] * len(weights), "deviation", ONLY_DESCRIPTION
@@ -93,7 +100,7 @@ class Reasons:
         if len(weights) == 1:
             weights, shares_of = [1.0], "error"
         total = sum(weights)
-        ranked = self._ranked(weights, order)
+        ranked = self._ranked(weights, order, readings)
         first = readings[0] if readings else None
         shown = self._shown(ranked, readings[1:])
         return {
@@ -124,7 +131,7 @@ class Reasons:
         if clue.value is None:
             return Reading(clue, finding)
         if math.isnan(stored := figures[clue.value]):
-            return Reading(clue, f"unmeasurable {_subject(finding, quantity.words)}")
+            return Reading(clue, UNMEASURED)
         usual = clue.centre if clue.usual is None else figures[clue.usual]
         if math.isnan(usual):
             usual = self.usual.figures()[0][clue.value]
@@ -149,7 +156,7 @@ class Reasons:
                 break
             read = {self._read[channel] for channel in clue.channels}
             # A figure from another lead of the same type would be taken for this lead's.
-            if own <= read or self.types[min(read)] != self.types[min(own)]:
+            if own <= read or read <= own or self.types[min(read)] != self.types[min(own)]:
                 second = self._reading(clue, size, figures)
                 if second.finding != readings[0].finding and not math.isnan(second.usual):
                     return [*readings, second], weights
@@ -164,11 +171,11 @@ class Reasons:
         shape_clue, interval = self._beats[1:]
         usual_s = self.usual.figures()[0][interval.value or 0]
         is_late = after_s / usual_s > (usual_s / before_s) ** 2 and before_s > 0.9 * usual_s
-        is_pause = math.isclose(after_s, LONGEST_S, abs_tol=1e-3)
+        is_pause = after_s > LONGEST_S - 1e-5
         timing = self._reading(interval, -1, figures)
         if (is_late or is_pause) and not after_s <= usual_s:
             timing = Reading(interval, "pause", after_s, usual_s)
-            if is_pause:  # the view cuts a longer one into parts
+            if is_pause:
                 words = interval.quantity._replace(words="interval of at least")
                 timing = timing._replace(clue=interval._replace(quantity=words))
         terms = [(self._reading(shape_clue, 1, figures), shape), (timing, suspicion - shape)]
@@ -207,13 +214,14 @@ class Reasons:
             ]
         return []
 
-    def _ranked(self, weights: list[float], order: list[int]) -> list[int]:
-        """Rank the channels by weight. Among equals the usual lead leads, then the most deviant."""
+    def _ranked(self, weights: list[float], order: list[int], readings: list[Reading]) -> list[int]:
+        """Rank the channels by weight; equals by being quoted, the usual lead, or deviant."""
         deviant = [channel for index in order for channel in self._measures[index].channels]
         return sorted(
             range(len(weights)),
             key=lambda i: (
                 -weights[i],
+                -sum(i in reading.clue.channels for reading in readings),
                 self.channels[i].lower() not in USUAL_LEADS,
                 deviant.index(i) if i in deviant else len(deviant),
             ),
@@ -238,16 +246,13 @@ def _sentence(readings: list[Reading]) -> str:
         return "Unusual signal"
     first, *others = readings
     text = capitalised(first.finding)
-    if not math.isnan(first.value):
+    if first.finding == UNMEASURED:
+        text += f": no {first.clue.quantity.words} could be measured"
+    elif not math.isnan(first.value):
         text += f": {first.figures()}"
         if math.isnan(first.usual):
             text += ", with no unflagged window yet to compare"
     return text + "".join(f"; also {item.finding}: {item.figures()}" for item in others)
-
-
-def _subject(finding: str, words: str) -> str:
-    """Name what could not be measured: "QRS" for "wide QRS", whose words are only "duration"."""
-    return words if words in finding else finding.partition(" ")[2] or words
 
 
 def _distinct(value: float, usual: float) -> tuple[str, str]:

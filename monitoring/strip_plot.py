@@ -29,11 +29,9 @@ def draw_strips(event: Event, found: EventStrips) -> list[tuple[str, str, str]]:
     shaded_s = [(start_s - found.lead_s, end_s - found.lead_s) for start_s, end_s in spans_s]
     drawings = [("The event", event.summary, draw_traces(own, shaded_s, colour, short_clock))]
     if typical:
-        caption = (
-            "A typical stretch" if found.is_calm else "The calmest stretch, itself near an event"
-        )
+        caption = "A typical stretch" if found.is_calm else "The calmest stretch there is"
         caption += ", on the same scale"
-        drawings.append((caption, caption, draw_traces(typical, [], colour, short_clock)))
+        drawings.append((caption, caption, draw_traces(typical, shaded_s, colour, short_clock)))
     return drawings
 
 

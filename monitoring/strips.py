@@ -56,7 +56,7 @@ Strips = dict[tuple[str, float], EventStrips]  # by each event's kind and start
 class Candidate(NamedTuple):
     """A window at the end of a stretch that may be typical. The least is the best."""
 
-    unrest: float  # the share of the stretch before its last calm run, plus 1 if it is flagged
+    unrest: float  # the share of the stretch up to its last flag or trouble, plus 1 if flagged
     draw: float  # spreads equals evenly over the recording
     end_s: float
     figures: np.ndarray
@@ -74,7 +74,9 @@ class StripCollector:
         self._candidates: list[Candidate] = []
         self._kept: dict[tuple[int, float], Excerpt] = {}  # by the sensor and the start
         self._lengths_s: list[float] = []
-        self._count, self._latest_s, self._unrest_until_s, self._from_s = 0, 0.0, 0.0, 0.0
+        self._count, self._latest_s = 0, 0.0  # of the windows so far, and the last one's start
+        self._unrest_until_s = 0.0
+        self._from_s = 0.0  # earlier samples are gone, unless they are in `_kept`
 
     def add(self, rows: ScoredRows, ended: list[Described]) -> list[Event]:
         """Take note of the next windows and of the events that they ended. Returns the events."""

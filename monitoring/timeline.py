@@ -16,8 +16,9 @@ class Bins(NamedTuple):
     end_s: np.ndarray
     high: np.ndarray  # the highest and lowest score
     low: np.ndarray
-    anomalous: np.ndarray
+    anomalous: np.ndarray  # counts of windows, as are the next two
     troubled: np.ndarray
+    windows: np.ndarray
     errors: np.ndarray  # (bins, channels), summed
     measures_high: np.ndarray  # (bins, measures)
     measures_low: np.ndarray
@@ -27,7 +28,7 @@ class Bins(NamedTuple):
 # How each field of `Bins` is merged.
 MERGES: tuple[np.ufunc, ...] = (
     *(np.fmin, np.fmax, np.fmax, np.fmin),
-    *(np.maximum, np.maximum, np.add),
+    *(np.add, np.add, np.add, np.add),
     *(np.fmax, np.fmin, np.fmin),
 )
 
@@ -43,7 +44,9 @@ class Timeline:
         """Append the next windows, and merge bins if there are now too many."""
         bins = Bins(
             *(rows.start_s, rows.end_s, rows.score, rows.score),
-            *(rows.flagged & rows.reliable, rows.quality > 0),
+            *np.array(
+                [rows.flagged & rows.reliable, rows.quality > 0, np.ones(len(rows.score))], int
+            ),
             *(np.nan_to_num(rows.errors), rows.measures, rows.measures, rows.threshold),
         )
         bins = bins if self.bins is None else concatenate([self.bins, bins])

@@ -16,7 +16,7 @@ from .events import Event, short_clock
 from .summary import RecordingInfo
 from .timeline import Bins
 
-DRAWN_MEASURES, NUMBERED_EVENTS = 4, 10
+DRAWN_MEASURES, NUMBERED_EVENTS, LOAD_STEPS = 4, 10, 96
 SHARE_COLOURS = [colour for colour in COLOURS if colour != ANOMALOUS]
 
 
@@ -31,11 +31,13 @@ def draw_timeline(bins: Bins, info: RecordingInfo, anomalies: list[Event]) -> Pi
         range(len(info.measures)), key=lambda i: -weights.get(info.measures[i].channel, 0)
     )
     drawn = sorted(by_error[:DRAWN_MEASURES])
-    shows_shares = len(info.channels) > 1 and totals.any()
+    is_by_error = all(event.shares_of == "error" for event in anomalies)
+    shows_shares = len(info.channels) > 1 and totals.any() and is_by_error
+    shows_load = bins.windows.max() > 1  # merged bins are shaded for one anomaly as for many
     caption = "Orange marks anomalies, with the ranks of the strongest, and grey sensor trouble."
     if shows_shares:
         caption += " The bars give each channel's share of the error, more opaque at higher scores."
-    count = len(drawn) + 1 + shows_shares
+    count = len(drawn) + 1 + int(shows_load) + int(shows_shares)
     with canvas(caption, True, 0.5 + 1.35 * count, nrows=count, sharex=True, squeeze=False) as page:
         axes = page.axes[:, 0]
         for panel, index in zip(axes, drawn, strict=False):
@@ -51,8 +53,10 @@ def draw_timeline(bins: Bins, info: RecordingInfo, anomalies: list[Event]) -> Pi
             panel.set_ylabel("\n".join([*textwrap.wrap(name, 18)[:2], unit_name[:18]]).strip())
         _scores(axes[len(drawn)], middle, bins, info)
         for panel in axes[: len(drawn) + 1]:
-            _shade(panel, bins, bins.troubled, GREY)
-            _shade(panel, bins, bins.anomalous, ANOMALOUS)
+            _shade(panel, bins, bins.troubled > 0, GREY)
+            _shade(panel, bins, bins.anomalous > 0, ANOMALOUS)
+        if shows_load:
+            _load(axes[len(drawn) + 1], bins)
         if shows_shares:
             _shares(axes[-1], bins, info)
         for rank, event in enumerate(anomalies[:NUMBERED_EVENTS], 1):
@@ -102,6 +106,14 @@ def _shade(panel: Any, bins: Bins, chosen: np.ndarray, colour: str) -> None:
         alpha=0.3,
         linewidth=0,
     )
+
+
+def _load(panel: Any, bins: Bins) -> None:
+    """Draw the share of the windows that are anomalous, over time."""
+    windows, edges_s = np.histogram(bins.start_s, LOAD_STEPS, weights=bins.windows)
+    anomalous, _ = np.histogram(bins.start_s, edges_s, weights=bins.anomalous)
+    panel.stairs(100 * anomalous / np.maximum(windows, 1), edges_s, fill=True, color=ANOMALOUS)
+    panel.set_ylabel("anomalous\nwindows, %")
 
 
 def _shares(panel: Any, bins: Bins, info: RecordingInfo) -> None:

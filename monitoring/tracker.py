@@ -30,6 +30,7 @@ class OpenEvent:
     start_s: float
     end_s: float
     peak: ScoredRows
+    previous_s: float  # the length of the window before the peak
     size: float  # how far the peak is past the threshold, or how bad its trouble is
     trouble: np.ndarray
     windows: int
@@ -42,7 +43,7 @@ class OpenEvent:
         self.flagged_windows += later.flagged_windows
         self.trouble = np.maximum(self.trouble, later.trouble)
         if later.size > self.size:
-            self.peak, self.size = later.peak, later.size
+            self.peak, self.previous_s, self.size = later.peak, later.previous_s, later.size
         return self
 
 
@@ -56,6 +57,7 @@ class EventTracker:
     def __init__(self, reasons: Reasons, lower_threshold: float) -> None:
         self.reasons, self.lower = reasons, lower_threshold
         self.open: dict[str, OpenEvent] = {}
+        self._last_s = 0.0  # the length of the latest window
 
     def add(self, rows: ScoredRows) -> list[Described]:
         """Add the next windows, and return the events that have now ended."""
@@ -64,6 +66,7 @@ class EventTracker:
             *self._merge(ANOMALY, rows, rows.flagged & rows.reliable, excess),
             *self._merge(SENSOR, rows, rows.quality != OK, rows.quality),
         ]
+        self._last_s = float(rows.end_s[-1] - rows.start_s[-1])
         figures, calm = rows.figures[rows.calm], np.cumsum(rows.calm).tolist()
         events, learnt = [], 0
         for row, kind, span in sorted(ended, key=lambda item: item[0]):
@@ -107,11 +110,11 @@ class EventTracker:
                 np.add.reduceat(rows.flagged[inside].astype(int), firsts).tolist(),
                 strict=True,
             )
-            sizes = size[inside]
+            sizes, previous_s = size[inside], np.append(self._last_s, rows.end_s - rows.start_s)
             for group, (first, last), start_s, end_s, trouble, flagged in totals:
                 row = int(inside[first + sizes[first:last].argmax()])
-                peak = select_rows(rows, row)
-                span = OpenEvent(start_s, end_s, peak, size[row], trouble, last - first, flagged)
+                peak = select_rows(rows, row), float(previous_s[row]), size[row]
+                span = OpenEvent(start_s, end_s, *peak, trouble, last - first, flagged)
                 spans[group] = spans[group].extend(span) if group in spans else span
         closing = np.flatnonzero(beyond).tolist()
         if len(closing) in spans:
@@ -137,7 +140,7 @@ class EventTracker:
                 signals=tuple(worst[:MOST_SIGNALS]),
             )
             return Described(event, peak_s)
-        account, clue = self.reasons.describe(peak)
+        account, clue = self.reasons.describe(peak, span.previous_s)
         threshold = float(peak.threshold) if peak.score > peak.threshold else self.lower
         event = Event(
             *common,

@@ -79,10 +79,9 @@ def _frame(
     title = "".join(letter for letter in trace.title if letter.isprintable())  # or XML breaks
     parts = [f'<text y="-5" fill="#1d2733">{escape(title)}</text>']
     for left, right in _across(trace, np.reshape(shaded_s, (-1, 2))):
-        parts.append(
-            f'<rect x="{left:.1f}" width="{right - left:.1f}" height="{PLOT_HEIGHT}" '
-            f'fill="{colour}" opacity=".13"/>'
-        )
+        if right > left:
+            size = f'width="{right - left:.1f}" height="{PLOT_HEIGHT}"'
+            parts.append(f'<rect x="{left:.1f}" {size} fill="{colour}" opacity=".13"/>')
     low, high = trace.limits
     levels = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high))
     levels = levels[(levels >= low) & (levels <= high)]

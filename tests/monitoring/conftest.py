@@ -17,3 +17,9 @@ def raw_checkpoint(tmp_path_factory):
     view = RawView(seconds=4, step_s=2, rate_hz=50)
     path = tmp_path_factory.mktemp("raw") / "model.ckpt"
     return write_checkpoint(path, view, "conv_ae", epochs=1)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing takes most of a small test's time."""
+    monkeypatch.setattr("physioad.monitoring.output.Output._report", lambda self: None)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+import wfdb
 
 from physioad.detect import main
 from physioad.errors import ConfigError, DataError
@@ -21,12 +22,6 @@ FILES = ["events.csv", "report.html", "scores.csv"]
 @pytest.fixture(scope="module")
 def text():
     return csv_text(samples_of(heart(80, wide=[40, 41], early=[70])))
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    """Drawing takes most of a small test's time."""
-    monkeypatch.setattr("physioad.monitoring.output.Output._report", lambda self: None)
 
 
 def detect(*arguments):
@@ -94,6 +89,19 @@ def test_a_stream_needs_samples_and_a_rate(beats_checkpoint, monkeypatch, capsys
     monkeypatch.setattr(sys, "stdin", Pipe(bare))
     detect(beats_checkpoint, "-", "--rate", 250, "--channels", "ECG,PPG")
     assert [round(line["start_s"]) for line in lines(capsys)] == [25]
+
+
+def test_annotations_are_asked_for_on_a_stream_too(
+    beats_checkpoint, text, tmp_path, monkeypatch, no_report
+):
+    monkeypatch.setattr(sys, "stdin", Pipe(text))
+    with pytest.raises(ConfigError, match="needs --output"):
+        detect(beats_checkpoint, "-", "--annotations", "wfdb")
+    detect(beats_checkpoint, "-", "--annotations", "wfdb", "--output", tmp_path)
+    marks = wfdb.rdann(str(tmp_path / "standard input"), "physioad")
+    assert [note.partition(" in ")[0] for note in marks.aux_note] == [
+        *("unusual beat shape", "premature beat")
+    ]
 
 
 def test_a_channels_name_stays_text(raw_checkpoint, tmp_path):
