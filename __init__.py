@@ -12,6 +12,7 @@ _HOMES = {
     "api": ("make_datamodule", "make_detector", "run_study"),
     "estimator": ("Estimator",),
     "monitoring.monitor": ("load", "Monitor", "Stream", "Detection"),
+    "monitoring.scan": ("scan",),
     "monitoring.events": ("Event",),
     "monitoring.explain": ("Explainer",),
     "models.base": ("Detector", "Scores", "Batches", "window_noise"),

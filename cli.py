@@ -11,6 +11,8 @@ from physioad import __version__
 from physioad.errors import PhysioadError
 
 COMMANDS = {
+    # Not `physioad.scan`, which is the function.
+    "scan": ("physioad.scan_command", "show where to look in one recording, with no model"),
     "train": ("physioad.train", "fit and score a study, or a sweep of them"),
     "evaluate": ("physioad.evaluate", "report on runs, compare them, or judge one anew"),
     "detect": ("physioad.detect", "run a saved detector on a recording or a stream"),

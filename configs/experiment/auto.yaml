@@ -9,3 +9,4 @@ defaults:
 
 data:
   contamination: natural
+  drop_poor_quality: true

@@ -106,7 +106,7 @@ class AutoView:
             )
             view = replace(view, heart=heart, eda=eda)
         reasons = [
-            f"Vitals ({', '.join(measures)}) from {_names(read)}, since arousal shows in slow "
+            f"Vitals ({', '.join(measures)}) from {channel_list(read)}, since arousal shows in slow "
             f"measures and not in the waves. Each is taken over {seconds:g} s, every "
             f"{view.step_s:g} s, and a window spans {view.shortest_s:g} s."
         ]
@@ -141,14 +141,14 @@ class AutoView:
             channels=[channel.name for channel in channels],
         )
         reasons = [
-            f"The signals of {_names(channels)} at {rate_hz:g} Hz"
+            f"The signals of {channel_list(channels)} at {rate_hz:g} Hz"
             + ("." if self.rate_hz else ", which keeps all that is measured on them."),
             f"Windows of {seconds:g} s{'' if self.seconds else f', {why}'}. A record of at least "
             f"{view.least_seconds:g} s is judged on what there is.",
         ]
         if others := [item for item in found.channels if item.name not in (view.channels or ())]:
             why = "the EEG is what is judged" if leading == "eeg" else "no descriptors suit them"
-            reasons.append(f"Left out, since {why}: {_names(others)}.")
+            reasons.append(f"Left out, since {why}: {channel_list(others)}.")
         return view, reasons
 
     def _with_baseline(self, view: View, found: Survey) -> tuple[View, str]:
@@ -198,7 +198,8 @@ def suits_vitals(channels: Sequence[Channel]) -> bool:
     return "eeg" not in types and ("eda" in types or is_worn)
 
 
-def _names(channels: Sequence[Channel]) -> str:
+def channel_list(channels: Sequence[Channel]) -> str:
+    """Return the channels' names for a sentence, shortened if they are many."""
     names = [channel.name for channel in channels]
     return ", ".join(names if len(names) <= 6 else [*names[:3], f"... ({len(names)} channels)"])
 

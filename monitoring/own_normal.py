@@ -1,0 +1,79 @@
+"""Fit the detector and threshold of `experiment=auto` to the windows of a single recording."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..console import progress
+from ..data.cache import WindowedData
+from ..data.quality import Sensors, recording_quality
+from ..data.recording import Interval, Recording
+from ..data.views.base import View
+from ..data.views.cutting import cut_interval
+from ..data.windows import Windows
+from ..errors import DataError
+from ..evaluation.thresholds.auto import FEWEST_SCORES
+from ..experiments.distributed import on_one_device
+from ..experiments.launching import compose_config
+from ..experiments.plan import configured_detector, make_plan
+from ..experiments.trainer import fit
+from ..models.base import Detector
+from .rows import concatenate
+
+OVERRIDES = ("experiment=auto", "protocol=full", "trainer=cpu")
+# A longer recording is learned from stretches spread evenly over it, to bound time and memory.
+MOST_WINDOWS, MOST_BYTES, STRETCHES = 4000, 128 << 20, 100
+
+
+def fit_own_normal(recording: Recording, view: View) -> tuple[Detector, list[str]]:
+    """Return a detector fitted to the recording under a bound view, and remarks for its reader."""
+    windows, config = _sampled_windows(recording, view), compose_config(OVERRIDES)
+    plan = make_plan(config, WindowedData(windows, view, problems={}, tallies={}, warnings=[]))
+    data = plan.data(plan.folds[0])
+    detector = configured_detector(config, data)
+    fit(detector, data, config, on_one_device(config["trainer"]))
+    if len(data.training) < FEWEST_SCORES:
+        remark = (
+            f"Only {len(data.training)} windows are usable, and telling what is usual takes "
+            f"{FEWEST_SCORES}. They are scored, but none is flagged."
+        )
+        detector.deployment.threshold = np.inf
+    elif share := round(detector.deployment.facts["estimated_anomalous_share"], 2):
+        remark = f"An estimated {share:.0%} of the windows lie outside what is usual."
+    else:
+        remark = "No part stands clearly apart, so any flags mark only the least usual moments."
+    return detector.eval(), [remark]
+
+
+def _sampled_windows(recording: Recording, view: View) -> Windows:
+    sensors, layout = Sensors(view.select(recording), recording), view.layout()
+    stretches = _stretches(recording.duration_s, view)
+    cuts = []
+    with progress("Learning what is usual", len(stretches)) as advance:
+        for stretch in stretches:
+            cuts += cut_interval(view, sensors, stretch)
+            advance()
+    if not cuts:
+        raise DataError(
+            f"{recording.name} lasts {recording.duration_s:g} s, and a window needs "
+            f"{view.shortest_s:g} s. Check the sampling rate."
+        )
+    cut = concatenate(cuts)
+    if not cut.scorable.any():
+        raise DataError(f"{recording.name} has no window with enough signal to be scored.")
+    windows = Windows.from_arrays(cut.signals, layout, context=cut.context)
+    quality = recording_quality(sensors, cut.start_s, cut.end_s, cut.scorable)
+    columns = {"start_s": cut.start_s, "end_s": cut.end_s, "scorable": cut.scorable}
+    return replace(windows, table=windows.table.assign(quality=quality, **columns))
+
+
+def _stretches(duration_s: float, view: View) -> list[Interval]:
+    """Return the whole recording, or stretches of it that give about as many windows as fit."""
+    layout = view.layout()
+    most = max(min(MOST_WINDOWS, MOST_BYTES // (4 * layout.channel_count * layout.length)), 200)
+    step_s = view.step_s  # type: ignore[attr-defined]
+    length_s = view.shortest_s + (most // STRETCHES - 1) * step_s
+    if duration_s <= STRETCHES * length_s:
+        return [Interval()]
+    starts_s = np.linspace(0, duration_s - length_s, STRETCHES) // step_s * step_s
+    return [Interval(start_s, start_s + length_s) for start_s in starts_s.tolist()]
