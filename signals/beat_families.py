@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .beat_finding import interpolate
 from .beat_segments import RATE_HZ
+from .beat_waves import TINY, cut_waves, detrend, running_share, zero_gaps
 
 # Each wave's span in seconds from the beat. A pulse has one wave.
 MAIN_WAVE_S = {"ecg": (-0.09, 0.13), "ppg": (-0.1, 0.25)}
@@ -29,33 +29,6 @@ class Families(NamedTuple):
     times_s: np.ndarray  # moved to where each beat best matches a normal one
 
 
-def cut_waves(
-    leads: np.ndarray, times_s: np.ndarray, span_s: tuple[float, float], step: int = 1
-) -> np.ndarray:
-    """Return (beats, leads, time) around each beat, at every `step`th sample. Gaps are NaN."""
-    positions = (times_s[:, None] + offsets_s(span_s, step)) * RATE_HZ
-    waves = [interpolate(lead, positions.ravel()).reshape(positions.shape) for lead in leads]
-    return np.stack(waves, axis=1)
-
-
-def offsets_s(span_s: tuple[float, float], step: int = 1) -> np.ndarray:
-    """Return the times of the samples of `cut_waves`, from the beat."""
-    return np.arange(round(span_s[0] * RATE_HZ), round(span_s[1] * RATE_HZ) + 1, step) / RATE_HZ
-
-
-def detrend(waves: np.ndarray) -> np.ndarray:
-    """Remove the best straight line, which is baseline wander, along the last axis."""
-    ramp = np.arange(waves.shape[-1]) - (waves.shape[-1] - 1) / 2
-    line = np.stack([np.ones(len(ramp)) / np.sqrt(len(ramp)), ramp / np.linalg.norm(ramp)])
-    flat = waves.reshape(-1, len(ramp))
-    return (flat - flat @ line.T @ line).reshape(waves.shape)
-
-
-def correlation(first: np.ndarray, second: np.ndarray) -> float:
-    """Return the cosine of the angle between two arrays of one shape."""
-    return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-300))
-
-
 def normal_families(
     leads: np.ndarray, times_s: np.ndarray, trust: np.ndarray, type: str
 ) -> Families:
@@ -63,9 +36,10 @@ def normal_families(
     first_s, last_s = MAIN_WAVE_S[type]
     waves = cut_waves(leads, times_s, (first_s - MOST_LAG / RATE_HZ, last_s + MOST_LAG / RATE_HZ))
     trust = trust * np.isfinite(waves).all(axis=2)
-    waves = np.nan_to_num(waves, copy=False)
-    scale = (trust * waves.std(axis=2)).sum(axis=0) / (trust.sum(axis=0) + 1e-300) + 1e-300
-    waves /= scale[:, None]
+    waves = zero_gaps(waves)
+    scale = (trust * waves.std(axis=2)).sum(axis=0) / (trust.sum(axis=0) + TINY)
+    scale[scale == 0] = 1.0
+    waves = waves / scale[:, None]
     examples = np.unique(np.linspace(0, len(times_s) - 1, EXAMPLES).astype(int))
     among = _correlations(waves[examples], trust[examples], waves[examples], trust[examples])
     leaders = examples[_leaders(among.max(axis=0) > ALIKE)]
@@ -73,7 +47,9 @@ def normal_families(
     best = by_lag.max(axis=0)
     family = np.where(best.max(axis=1) > ALIKE, best.argmax(axis=1), -1)
     family[leaders] = np.arange(len(leaders))
-    aligned_s = times_s + _best_lag(by_lag[:, np.arange(len(family)), best.argmax(axis=1)]) / RATE_HZ
+    aligned_s = (
+        times_s + _best_lag(by_lag[:, np.arange(len(family)), best.argmax(axis=1)]) / RATE_HZ
+    )
     weights = np.sqrt(trust.mean(axis=0)) / scale
     normal = _choose_normal(leads, weights, aligned_s, family, type)
     nearest = normal[best[:, normal].argmax(axis=1)]
@@ -94,7 +70,7 @@ def _correlations(
         moved = detrend(waves[..., lag : lag + length])
         power = (trust * np.einsum("blt,blt->bl", moved, moved)) @ others_trust.T
         product = (moved * trust[..., None]).reshape(len(waves), -1) @ fixed.T
-        result.append(product / np.sqrt(power * fixed_power + 1e-300))
+        result.append(product / np.sqrt(power * fixed_power + TINY))
     return np.stack(result)
 
 
@@ -120,18 +96,16 @@ def _choose_normal(
     leads: np.ndarray, weights: np.ndarray, times_s: np.ndarray, family: np.ndarray, type: str
 ) -> np.ndarray:
     """Return the numbers of the normal families. `weights`, (leads,), makes leads comparable."""
-    from scipy.ndimage import uniform_filter1d
-
     members = [np.flatnonzero(family == number) for number in range(family.max() + 1)]
     counts = np.array([len(own) for own in members])
 
     def typical(span_s: tuple[float, float]) -> list[np.ndarray]:
         waves = (cut_waves(leads, times_s[own[:: len(own) // 24 + 1]], span_s) for own in members)
-        return [detrend(np.median(np.nan_to_num(w), axis=0)) * weights[:, None] for w in waves]
+        return [detrend(np.median(zero_gaps(w), axis=0)) * weights[:, None] for w in waves]
 
     shapes, p_waves = typical(MAIN_WAVE_S[type]), typical(P_WAVE_S)
     # A wide complex holds slow waves: its size is large against that of its slope.
-    widths = np.array([(w.std() + 1e-30) / (np.diff(w).std() + 1e-30) for w in shapes])
+    widths = np.array([(w.std() + TINY) / (np.diff(w).std() + TINY) for w in shapes])
     intervals = np.log(np.pad(np.diff(times_s), 1, mode="edge"))
     before, after = intervals[:-1], intervals[1:]
     lateness = np.array([np.median(before[own] - after[own]) for own in members])
@@ -142,21 +116,24 @@ def _choose_normal(
     on_time = np.flatnonzero(lateness > -0.05)
     settled = np.isin(family, on_time)
     others = family[settled] != main
-    settled[settled.copy()] = uniform_filter1d(others * 1.0, TAKEOVER_BEATS, mode="constant") > 0.75
+    settled[settled] = running_share(others, TAKEOVER_BEATS) > 0.75
     cycle = np.logaddexp(before, after)
     usual_cycle = np.interp(np.arange(len(family)), members[main], cycle[members[main]])
     normal = [main]
     for known in normal:  # it grows, so that a slow drift is followed from family to family
-        for number in set(on_time) - set(normal):
+        for number in np.setdiff1d(on_time, normal).tolist():
             own = members[number]
-            alike = correlation(shapes[number], shapes[known])
+            alike = _cosine(shapes[number], shapes[known])
             narrow = widths[number] < WIDER * widths[main] or type == "ppg"
             steady = abs(np.median((cycle - usual_cycle)[own])) < np.log(OTHER_RATE)
-            conducted = correlation(p_waves[number], p_waves[known]) > 0.8
+            conducted = _cosine(p_waves[number], p_waves[known]) > 0.8
             lasting = settled[own].sum() > LASTING_BEATS
             holds = settled[own].sum() >= max(TAKEOVER_BEATS, len(own) / 2)
-            if (lasting or holds) and (
-                (narrow and alike > 0.8) or (steady and conducted) or (steady and lasting and (narrow or alike > 0.6))
-            ):
+            same_beat = conducted or (lasting and (narrow or alike > 0.6))
+            if (lasting or holds) and ((narrow and alike > 0.8) or (steady and same_beat)):
                 normal.append(number)
     return np.array(normal)
+
+
+def _cosine(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) + TINY))

@@ -11,13 +11,14 @@ import numba
 import numpy as np
 
 from .beat_segments import RATE_HZ, bridge_short_gaps
+from .beat_waves import TINY, interpolate, zero_gaps
 from .cascade_qrs import band_pass
 
 BANDS_HZ = {"ecg": (0.8, 35.0), "ppg": (0.6, 8.0)}
 QRS_BAND_HZ = (5.0, 22.0)
 ENVELOPE_S = 0.1
 REFRACTORY_S = {"ecg": 0.2, "ppg": 0.28}
-FLAT_S, SETTLING_S = 1.0, 0.2
+FLAT_S = 1.0
 FRAME_S = 0.25  # heights and weights are measured this often
 CLEAN_CONTRAST = 5.0  # leads that reach it count alike
 # Shares of the usual height: a clear peak is a beat, a small one if it stands alone, and a faint
@@ -55,26 +56,11 @@ def find_beats_in_leads(leads: np.ndarray, type: str) -> Beats:
     envelopes = np.stack([_envelope(lead, type) for lead in leads])
     heights, contrasts = np.stack([_height_and_contrast(item, frame) for item in envelopes], axis=1)
     weights = np.minimum(contrasts, CLEAN_CONTRAST) ** 4
-    weights /= np.maximum(weights.sum(axis=0), 1e-300)
-    joint = np.sqrt(_weighted_sum(np.nan_to_num(envelopes**2, copy=False), weights / heights**2, frame))
+    weights /= np.maximum(weights.sum(axis=0), TINY)
+    joint = np.sqrt(_weighted_sum(zero_gaps(envelopes**2), weights / heights**2, frame))
     times_s = _pick_peaks(joint, REFRACTORY_S[type])
     contrast = [np.interp(times_s * RATE_HZ, frames, item) for item in contrasts]
     return Beats(times_s, np.stack(contrast, axis=1))
-
-
-@numba.njit(cache=True)
-def interpolate(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Return the cubic (Catmull-Rom) interpolation of (time,) at `positions`; NaN outside."""
-    result, last = np.full(len(positions), np.nan), len(values) - 1
-    for index, position in enumerate(positions):
-        if 0 <= position <= last:
-            left = int(position)
-            part = position - left
-            a, b = values[max(left - 1, 0)], values[left]
-            c, d = values[min(left + 1, last)], values[min(left + 2, last)]
-            curve = 2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a)
-            result[index] = b + 0.5 * part * (c - a + part * curve)
-    return result
 
 
 @numba.njit(cache=True)
@@ -92,9 +78,9 @@ def _envelope(lead: np.ndarray, type: str) -> np.ndarray:
     from scipy.ndimage import uniform_filter1d
 
     if type == "ecg":
-        sharp = np.nan_to_num(band_pass(lead, RATE_HZ, *QRS_BAND_HZ), copy=False)
+        sharp = zero_gaps(band_pass(lead, RATE_HZ, *QRS_BAND_HZ))
     else:
-        slope = np.nan_to_num(np.gradient(lead), copy=False)
+        slope = zero_gaps(np.gradient(lead))
         # A pulse rises faster than it falls, whichever way up it was recorded.
         low, high = np.percentile(slope, [4, 96])
         sharp = np.maximum(slope if high >= -low else -slope, 0)
@@ -156,7 +142,9 @@ def _pick_peaks(envelope: np.ndarray, refractory_s: float) -> np.ndarray:
     kept = ~p_wave & ~t_wave
     peaks, chosen = peaks[kept], ((heights > CLEAR) & ~doubtful)[kept]
     floor = rank_filter(envelope[::8], 9, 25)
-    while chosen.sum() > 2 and len(more := _search_back(envelope, peaks, chosen, floor[peaks // 8])):
+    while chosen.sum() > 2 and len(
+        more := _search_back(envelope, peaks, chosen, floor[peaks // 8])
+    ):
         chosen[more] = True
     # The centre of a complex is steadier than its top, which may have two humps.
     around = np.clip(peaks[chosen, None] + np.arange(-7, 8), 0, len(envelope) - 1)

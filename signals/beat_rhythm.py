@@ -1,16 +1,33 @@
-"""Stretches of rhythm: a fast or slow rate, irregularity like that of fibrillation, and flutter."""
+"""Stretches of rhythm: the heart rate, its usual value, and when an episode is new."""
+
+from collections import deque
 
 import numpy as np
 
-from .beat_families import cut_waves
-from .beat_segments import RATE_HZ
-from .beat_shapes import running_quantile
+from .beat_waves import long_runs, running_quantile
 
 FAST, SLOW = 100.0, 50.0  # beats a minute, as in the clinic
 FASTER, SLOWER = 1.25, 0.75  # and this far from the person's usual rate
 RATE_BEATS, IRREGULAR_RATE_BEATS = 7, 41
-EPISODES_APART_S = 30.0
-OSCILLATION_HZ, LEAKAGE = (2.2, 9.0), 0.6
+EPISODE_BEATS, EPISODES_APART_S = 5, 30.0
+HABIT_STEP_S, HABIT_SAMPLES = 5.0, 20_000  # about a day
+
+
+class Habits:
+    """A person's usual rhythm, from samples of all the stretches that have been judged so far."""
+
+    def __init__(self) -> None:
+        self.samples: deque[np.ndarray] = deque()
+
+    def usual(self, times_s: np.ndarray, measures: np.ndarray) -> np.ndarray:
+        """Add `measures`, (beats, measures), and return the median of each over time."""
+        sampled = measures[
+            np.searchsorted(times_s, np.arange(times_s[0], times_s[-1], HABIT_STEP_S))
+        ]
+        self.samples.append(sampled[np.isfinite(sampled).all(axis=1)])
+        if len(known := np.concatenate(self.samples)) > HABIT_SAMPLES:
+            self.samples.popleft()
+        return np.median(known, axis=0) if len(known) else np.full(measures.shape[1], np.nan)
 
 
 def heart_rate(intervals_s: np.ndarray, irregular: np.ndarray) -> np.ndarray:
@@ -31,24 +48,8 @@ def rate_excess(rate: np.ndarray, usual: float) -> np.ndarray:
 
 def episode_onsets(active: np.ndarray, times_s: np.ndarray, length_s: float) -> np.ndarray:
     """Keep the first `length_s` seconds of each episode in `active`, a mask of the beats."""
-    when_s = times_s[active]
+    kept = long_runs(active, EPISODE_BEATS)
+    when_s = times_s[kept]
     begins = np.diff(when_s, prepend=-np.inf) > EPISODES_APART_S
-    kept = active.copy()
-    kept[active] = when_s - np.maximum.accumulate(np.where(begins, when_s, -np.inf)) < length_s
+    kept[kept] = when_s - np.maximum.accumulate(np.where(begins, when_s, -np.inf)) < length_s
     return kept
-
-
-def oscillating(leads: np.ndarray, times_s: np.ndarray) -> np.ndarray:
-    """Return (times, leads): whether the 2 s around a time are nearly a sine wave of a few hertz.
-
-    Ventricular flutter and fibrillation are, and noise is not. A sine wave cancels with itself half
-    a period later: the leakage of Kuo and Dillman (Computers in Cardiology, 1978).
-    """
-    waves = np.nan_to_num(cut_waves(leads, times_s, (-1.0, 1.0)))
-    half = np.pi * np.abs(waves).sum(axis=2) / (np.abs(np.diff(waves)).sum(axis=2) + 1e-300)
-    shortest, longest = RATE_HZ / 2 / OSCILLATION_HZ[1], RATE_HZ / 2 / OSCILLATION_HZ[0]
-    steps = np.arange(waves.shape[2] - round(longest) - 1)
-    lag = np.rint(half.clip(shortest, longest)).astype(int)
-    first, second = waves[..., steps], np.take_along_axis(waves, steps + lag[..., None], axis=2)
-    left, whole = np.abs(first + second).sum(axis=2), (np.abs(first) + np.abs(second)).sum(axis=2)
-    return (left < LEAKAGE * whole) & (half > shortest) & (half < longest)

@@ -6,88 +6,118 @@ i, and is NaN where it is not known.
 
 import math
 from collections import deque
+from statistics import NormalDist, median
 from typing import NamedTuple
 
 import numpy as np
 
-from .beat_shapes import running_quantile
+from .beat_waves import running_quantile, running_share
 
-RECENT = 5  # normal intervals that set the expectation
+RECENT, NEARBY = 5, 61  # normal intervals that set the expectation, and the spread
 EARLY_SPREADS = 2.4
-LONGEST_RUN_S = 120.0  # after which a run is the new normal
-FAST_S = 0.6  # 100 beats a minute
 LEAST_STEP = 0.09  # by which a run of premature beats begins and ends
 TAKEOVER_STEP = 0.3  # the sinus node does not speed up this much in one beat
-HALF_TOLERANCE = 0.08
-NEARBY, SLOW_SHARE = 61, 0.06  # beats, and the share of them that makes a pattern
+FAST = math.log(0.6)  # 100 beats a minute
+LONGEST_RUN_S = 120.0  # after which a run is the new normal
+SLOW_SHARE = 0.06  # of the beats nearby, for late ones to make a pattern
 
 
-class Timing(NamedTuple):
-    """Each array is (beats,)."""
+class Series(NamedTuple):
+    """A value for each beat, in lists, which a loop reads faster than arrays."""
 
-    expected: np.ndarray  # the interval of a normal beat
-    early: np.ndarray  # True for a premature beat
+    intervals: list[float]
+    odd: list[bool]
+    other_p: list[bool]
+    common: float  # the median interval
 
 
 def interval_spread(intervals: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Return the SD of the change between `known` intervals, leaving out what ectopic beats add.
+    """Return the SD of the change between `known` intervals, without what ectopic beats add.
 
-    A low quantile ignores scattered ones, and the best of three lags ignores bigeminy and trigeminy.
+    A low quantile ignores scattered ones, and the best of three lags bigeminy and trigeminy.
     """
+    quantile = 0.3 if known.sum() > NEARBY / 2 else 0.5  # of a few changes, it would be chance
     spreads = []
     for lag in (1, 2, 3):
         change, pairs = np.abs(intervals - np.roll(intervals, lag)), known & np.roll(known, lag)
         pairs[:lag] = False
-        spreads.append(running_quantile(change, pairs, NEARBY, 0.3) / 0.385)
-    return np.nan_to_num(np.fmin.reduce(spreads))
+        spreads.append(running_quantile(change, pairs, NEARBY, quantile))
+    return np.nan_to_num(np.fmin.reduce(spreads)) / NormalDist().inv_cdf(0.5 + quantile / 2)
 
 
 def expected_intervals(
-    intervals: np.ndarray, odd: np.ndarray, other_p: np.ndarray, spread: np.ndarray, least: np.ndarray
-) -> Timing:
-    """Follow the normal rhythm through premature beats, bigeminy and runs.
+    intervals: np.ndarray,
+    odd: np.ndarray,
+    other_p: np.ndarray,
+    spread: np.ndarray,
+    least: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Follow the normal rhythm through premature beats, bigeminy and runs. All are (beats,).
 
-    `odd` marks beats of unusual shape. The normal interval is known to be at least `least`.
+    Args:
+        odd: Beats of unusual shape.
+        other_p: Beats with an unusual P wave, which need be only half as early.
+        spread: The SD of a normal interval.
+        least: The normal interval is known to be at least this.
+
+    Returns:
+        The interval of a normal beat, and whether each beat is premature.
     """
-    count = len(intervals)
-    expected, early = np.empty(count), np.zeros(count, dtype=bool)
-    values, is_odd, margins = intervals.tolist(), odd.tolist(), (EARLY_SPREADS * spread).tolist()
-    is_other = other_p.tolist()
+    known = np.isfinite(intervals)
+    common = float(np.median(intervals[known])) if known.any() else 0.0
+    series = Series(intervals.tolist(), odd.tolist(), other_p.tolist(), common)
+    values, margins, floors = series.intervals, (EARLY_SPREADS * spread).tolist(), least.tolist()
+    expected, early = np.empty(len(values)), np.zeros(len(values), dtype=bool)
     recent = deque([_first_guess(intervals, odd)] * RECENT, maxlen=RECENT)
-    common = float(np.median(intervals[known])) if (known := np.isfinite(intervals)).any() else 0.0
     index, after_ectopic = 0, False
-    while index < count:
-        value, margin = values[index], margins[index]
+    while index < len(values):
+        value, margin, after_odd = values[index], margins[index], index and series.odd[index - 1]
         middle = sorted(recent)[RECENT // 2]
         # The last interval counts too, since breathing moves the rate from beat to beat.
         usual = middle + 0.5 * min(max(recent[-1] - middle, -margin), margin)
-        usual = expected[index] = max(usual, least[index])
+        usual = expected[index] = max(usual, floors[index])
+        ectopic = False
         if math.isnan(value):
-            after_ectopic = is_odd[index]
-        elif is_odd[index]:
-            early[index], after_ectopic = value < usual - margin, True
-        elif value < usual - margin and index and is_odd[index - 1]:
-            after_ectopic = False  # an interpolated beat splits one normal interval in two
-        elif value < usual - (margin / 2 if is_other[index] else margin):
-            end = _end_of_run(values, is_odd, is_other, index, usual, common, max(margin, LEAST_STEP))
-            if end is None:
-                recent.extend([value] * 2)
-                after_ectopic = False
-            else:
+            pass
+        elif series.odd[index]:
+            early[index], ectopic = value < usual - margin, True
+        elif after_odd and value < usual - margin:
+            pass  # an interpolated beat splits one normal interval in two
+        elif value < usual - (margin / 2 if series.other_p[index] else margin):
+            if end := _end_of_run(series, index, usual, max(margin, LEAST_STEP)):
                 expected[index:end], early[index:end] = usual, True
-                if end == count or not values[end] > usual - margin:  # the old rate is not back
-                    recent.extend(values[index:end][-RECENT:])
-                index, after_ectopic = end - 1, True
+                if end == len(values) or not values[end] > usual - margin:
+                    recent.extend(values[index:end])  # the old rate is not back
+                index, ectopic = end - 1, True
+            else:
+                recent.extend([value] * 2)
         elif after_ectopic:
             # A ventricular beat leaves the sinus node's rhythm alone, and an atrial one resets it.
-            share = 0.5 if is_odd[index - 1] else 0.2
+            share = 0.5 if after_odd else 0.2
             shortest = math.log((1 - share) * math.exp(value) + share * math.exp(values[index - 1]))
             recent.append(min(max(usual, shortest), value))
-            after_ectopic = False
         else:
             recent.append(value)
-        index += 1
-    return Timing(expected, early)
+        index, after_ectopic = index + 1, ectopic
+    return expected, early
+
+
+def slow_beats(intervals: np.ndarray, known: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """Mark beats that come suddenly late, though not after an early one, where many do so.
+
+    Where ectopic runs hold most of the beats, these are the few that the sinus node gets in.
+    """
+    late = intervals - running_quantile(intervals, known, NEARBY)
+    before = np.roll(late, 1)
+    slow = known & (late > np.maximum(LEAST_STEP, 3 * spread))
+    slow &= (before > -0.5 * late) & (before < 0.3 * late)
+    return slow & (running_share(slow, NEARBY) > SLOW_SHARE)
+
+
+def slow_intervals(intervals: np.ndarray, slow: np.ndarray) -> np.ndarray:
+    """Return the shorter intervals of the `slow` beats near each beat, or minus infinity."""
+    near = running_share(slow, 41) > 0.01
+    return np.where(near, running_quantile(intervals, slow, 9, 0.25), -np.inf)
 
 
 def _first_guess(intervals: np.ndarray, odd: np.ndarray) -> float:
@@ -98,45 +128,28 @@ def _first_guess(intervals: np.ndarray, odd: np.ndarray) -> float:
     return math.log(np.exp(intervals[known][:16]).mean()) if known.any() else 0.0
 
 
-def _end_of_run(
-    values: list[float], odd: list[bool], other_p: list[bool], first: int, usual: float, common: float, step: float
-) -> int | None:
+def _end_of_run(series: Series, first: int, usual: float, step: float) -> int | None:
     """Return the beat after the premature ones from `first`, or None if the rate merely rose.
 
     An ectopic run stops at once, whereas the sinus node slows down by degrees.
     """
+    values, odd, other_p, common = series
     elapsed_s, end, stopped = 0.0, first + 1, False
     while end < len(values) and elapsed_s < LONGEST_RUN_S and not math.isnan(values[end]):
         back = values[end] > usual - (0.2 if other_p[end] else 0.6) * step
-        if odd[end] or back or values[end] - values[end - 1] > 3 * step:
-            stopped = True
+        if stopped := odd[end] or back or values[end] - values[end - 1] > 3 * step:
             break
-        elapsed_s += math.exp(values[end])
-        end += 1
-    if end == first + 1:
+        elapsed_s, end = elapsed_s + math.exp(values[end]), end + 1
+    if (length := end - first) == 1:
         return end
-    typical = sorted(values[first:end])[(end - first) // 2]
-    depth, fast = usual - typical, typical < math.log(FAST_S)
-    if not fast and end - first > 3 and abs(depth - math.log(2)) < HALF_TOLERANCE:
+    typical = median(values[first:end])
+    depth = usual - typical
+    if typical > FAST and length > 3 and abs(depth - math.log(2)) < LEAST_STEP:
         return None  # every other beat had been blocked, or missed
-    if end - first > NEARBY / 2 and typical > common - step:
+    if length > NEARBY / 2 and typical > common - step:
         return None  # the rate is back to what it mostly is
     if stopped and not odd[end]:
         sudden = values[end] - values[end - 1] > max(0.7 * step, 0.4 * depth)
-        if sudden or (sum(other_p[first:end]) > (end - first) / 2 and not other_p[end]):
+        if sudden or (sum(other_p[first:end]) > length / 2 and not other_p[end]):
             return end
-    return end if fast and min(depth, usual - values[first]) > TAKEOVER_STEP else None
-
-
-def slow_beats(intervals: np.ndarray, known: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """Mark beats that come suddenly late, though not after an early one, where many do so.
-
-    Where ectopic runs hold most of the beats, these are the few that the sinus node gets in.
-    """
-    from scipy.ndimage import uniform_filter1d
-
-    late = intervals - running_quantile(intervals, known, NEARBY)
-    before = np.roll(late, 1)
-    slow = known & (late > np.maximum(LEAST_STEP, 3 * spread)) & (before > -0.5 * late)
-    slow &= before < 0.3 * late
-    return slow & (uniform_filter1d(slow * 1.0, NEARBY) > SLOW_SHARE)
+    return end if typical < FAST and min(depth, usual - values[first]) > TAKEOVER_STEP else None

@@ -11,11 +11,17 @@ from typing import Any, Self
 import numpy as np
 
 from ...errors import ConfigError, DataError
-from ...signals.beat_evidence import NOTABLE, Habits, judge_beats, pause_evidence, signal_breaks
-from ...signals.beat_families import cut_waves
+from ...signals.beat_evidence import (
+    NOTABLE,
+    JudgedBeats,
+    judge_beats,
+    pause_evidence,
+    signal_breaks,
+)
 from ...signals.beat_finding import clean_lead
-from ...signals.beat_rhythm import EPISODES_APART_S
+from ...signals.beat_rhythm import EPISODES_APART_S, Habits
 from ...signals.beat_segments import RATE_HZ
+from ...signals.beat_waves import cut_waves, offsets_s, zero_gaps
 from ..channels import Wanted, match_channels
 from ..layout import Layout
 from ..quality import sensor_trouble
@@ -26,7 +32,7 @@ from .base import Block, Piece, View
 THRESHOLD = NOTABLE  # for the norm of the evidence
 LEAST_RATE_HZ = {"ecg": 50.0, "ppg": 15.0}
 LEAD_IN_S, LONGEST_S = 0.25, 3.0
-WINDOW_STEP, WINDOW_LENGTH = 2, 40  # every second sample of the cleaned leads
+WINDOW_S, WINDOW_STEP = (-LEAD_IN_S, 0.38), 2  # around the beat, at every second sample
 
 SHAPE = Quantity(
     "difference from the normal beat",
@@ -100,6 +106,8 @@ class HeartbeatsView(View):
             raise ConfigError(f"view.type is {self.type!r}. Choose ecg or ppg.")
         if not 10 <= self.seconds <= 3600:
             raise ConfigError(f"view.seconds is {self.seconds}. For heartbeats, give 10 to 3600.")
+        if not 0 < self.episode_s <= 3600:
+            raise ConfigError(f"view.episode_s is {self.episode_s}. Give above 0, up to 3600.")
         if self.baseline_s:
             raise ConfigError("view.baseline_s does not apply to heartbeats, which find their own.")
 
@@ -127,7 +135,7 @@ class HeartbeatsView(View):
             types=(str(self.type),) * len(names),
             units=("",) * len(names),
             rate_hz=RATE_HZ / WINDOW_STEP,
-            length=WINDOW_LENGTH,
+            length=len(offsets_s(WINDOW_S, WINDOW_STEP)),
             context=(*self._evidence(), *QUOTED),
         )
 
@@ -170,6 +178,8 @@ class HeartbeatsView(View):
         last_s = max(item.start_s + len(item.values) / item.rate_hz for item in block.excerpts)
         last_s = min(last_s, block.end_s + self.margins_s[1], block.limit_s)
         count, type = math.floor((last_s - first_s) * RATE_HZ), str(self.type)
+        if count < 2:
+            return None
         leads = np.stack(
             [
                 clean_lead(item.values, item.rate_hz, type, first_s - item.start_s, count)
@@ -184,38 +194,57 @@ class HeartbeatsView(View):
             return None
         state["until_s"] = end_s[-1] + first_s
 
-        names, has_beat = self.layout().context, beat >= 0
-        columns = {name: np.full(len(beat), 0.0 if name.endswith("_z") else np.nan) for name in names}
-        span_s = (-LEAD_IN_S, (WINDOW_LENGTH - 1) * WINDOW_STEP / RATE_HZ - LEAD_IN_S)
-        centres_s = start_s + LEAD_IN_S
+        has_beat, centres_s = beat >= 0, start_s - WINDOW_S[0]
         centres_s[has_beat] = times_s[beat[has_beat]]
-        signals = np.nan_to_num(cut_waves(leads, centres_s, span_s, WINDOW_STEP))
-        if beats is None:
-            return Piece(signals * np.nan, start_s + first_s, end_s + first_s, _table(columns))
-        for name, values in beats.columns.items():
-            columns[name][has_beat] = values[beat[has_beat]]
-        rows, own = np.flatnonzero(has_beat), beat[has_beat]
+        signals = zero_gaps(cut_waves(leads, centres_s, WINDOW_S, WINDOW_STEP))
+        context = np.full((len(beat), len(self.layout().context)), np.nan)
+        piece = Piece(signals, start_s + first_s, end_s + first_s, context)
+        scorable = np.zeros(len(beat), dtype=bool)
+        if beats is not None:
+            spans_s = piece.start_s[has_beat], piece.end_s[has_beat]
+            troubled = sensor_trouble(block.excerpts, *spans_s)
+            context[has_beat] = self._table(self._of_beats(beats, beat[has_beat], troubled))
+            marks_s = np.sort(np.r_[times_s, signal_breaks(leads)])
+            after = np.searchsorted(marks_s, (start_s + end_s)[~has_beat] / 2)
+            silence_s = np.diff(marks_s, prepend=0, append=marks_s[-1])[after]
+            context[~has_beat] = self._table(_of_silences(beats, silence_s))
+            scorable[has_beat] = ~beats.noisy[beat[has_beat]]
+            scorable[~has_beat] = silence_s > (end_s - start_s)[~has_beat] / 2
+        signals[~scorable] = np.nan
+        return piece
+
+    def _of_beats(
+        self, beats: JudgedBeats, chosen: np.ndarray, troubled: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Return the columns of some beats. `troubled`, (chosen, leads), marks sensor trouble."""
+        columns = {name: values[chosen] for name, values in beats.columns.items()}
         # The lead that shows a shape best is named for it, unless its sensor is in trouble.
-        troubled = sensor_trouble(block.excerpts, start_s[rows] + first_s, end_s[rows] + first_s)
-        lead = (beats.lead_ratio[own] * np.where(troubled, 1e-6, 1)).argmax(axis=1)
-        for index, name in enumerate(names[: len(leads)]):
-            columns[name][rows] = beats.shape_z[own] * (lead == index)
-        columns[SHAPE.value][rows], columns[SHAPE.usual][rows] = beats.lead_share[own, lead].T
-        signals[rows[beats.noisy[own]]] = np.nan
+        lead = (beats.shape.lead_ratio[chosen] * np.where(troubled, 1e-6, 1)).argmax(axis=1)
+        for index, name in enumerate(self.channels or ()):
+            columns[f"{name} shape_z"] = beats.shape_z[chosen] * (lead == index)
+        columns[SHAPE.value] = 100 * beats.shape.share[chosen, lead]
+        columns[SHAPE.usual] = 100 * beats.shape.usual_share[chosen, lead]
+        return columns
 
-        rows, breaks_s = np.flatnonzero(~has_beat), signal_breaks(leads)
-        marks_s = np.sort(np.r_[times_s, breaks_s])
-        after = np.searchsorted(marks_s, (start_s[rows] + end_s[rows]) / 2).clip(1, len(marks_s) - 1)
-        silence_s = marks_s[after] - marks_s[after - 1]
-        columns["next_interval_s"][rows], columns["pause_z"][rows] = silence_s, pause_evidence(silence_s)
-        columns["heart_rate"][rows] = 60 / np.maximum(silence_s, LONGEST_S)
-        columns["usual_interval_s"][rows] = 60 / beats.columns["usual_heart_rate"][0]
-        signals[rows[silence_s < (end_s - start_s)[rows] / 2]] = np.nan
-        return Piece(signals, start_s + first_s, end_s + first_s, _table(columns))
+    def _table(self, columns: dict[str, np.ndarray]) -> np.ndarray:
+        """Return (windows, context). Evidence that is left out is 0, and a value is NaN."""
+        zeros = np.zeros(len(columns["pause_z"]))
+        return np.column_stack(
+            [
+                columns.get(name, zeros if name.endswith("_z") else zeros * np.nan)
+                for name in self.layout().context
+            ]
+        )
 
 
-def _table(columns: dict[str, np.ndarray]) -> np.ndarray:
-    return np.column_stack(list(columns.values()))
+def _of_silences(beats: JudgedBeats, silence_s: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the columns of windows without a beat, which lie in silences of these lengths."""
+    return {
+        "pause_z": pause_evidence(silence_s),
+        "next_interval_s": silence_s,
+        "usual_interval_s": np.full(len(silence_s), 60 / beats.columns["usual_heart_rate"][0]),
+        "heart_rate": 60 / np.where(silence_s > LONGEST_S, silence_s, np.nan),
+    }
 
 
 def _tile(
