@@ -122,8 +122,10 @@ def _write_edf(path: Path, marks: list[Mark], info: RecordingInfo) -> None:
     start = _edf_start(info.source) if info.source and _format(info.source) == "EDF" else None
     edfio.Edf(
         [],
-        recording=edfio.Recording(startdate=start and start.date(), equipment_code=ANNOTATOR),
-        starttime=start and start.time(),
+        recording=edfio.Recording(
+            startdate=start.date() if start else None, equipment_code=ANNOTATOR
+        ),
+        starttime=start.time() if start else None,
         # An iterator, since edfio refuses an empty list.
         annotations=(
             edfio.EdfAnnotation(mark.start_s, mark.duration_s, mark.label[:MOST_CHARACTERS])

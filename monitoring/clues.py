@@ -8,13 +8,15 @@ from ..data.features import feature_set
 from ..data.features.meanings import meaning
 from ..data.layout import Layout
 from ..data.quantities import Quantity, plain_quantity
+from ..data.views.vitals import EDA_MEASURES
 from ..models.base import Detector
 from .scanner import Scanner
 
 HEART_TYPES = ("ecg", "ppg", "hr")
 SOURCE_TYPES = {  # the signals from which `view=vitals` takes each measure
     **dict.fromkeys(("hr", "rmssd", "pulse_rmssd"), HEART_TYPES),
-    **dict.fromkeys(("eda_level", "eda_activity"), ("eda",)),
+    **dict.fromkeys(EDA_MEASURES, ("eda",)),
+    "movement": ("acc",),
 }
 
 
@@ -100,7 +102,7 @@ def _described(scanner: Scanner) -> dict[str, tuple[tuple[int, ...], Quantity | 
             for column in finding.columns:
                 channels = _channels_of(column, layout, finding.type)
                 part = column.rpartition(f" {finding.measure}")[2].strip()
-                described[column] = channels, meaning(finding.type, measure, part)
+                described[column] = channels, meaning(finding.type, measure, part, name)
     return described
 
 

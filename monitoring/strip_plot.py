@@ -46,21 +46,18 @@ def _traces(
     close_s = WAVEFORM_S.get(type, np.inf)
     if strip.length_s <= 2 * close_s:
         return [whole]
-    width = max(round(close_s * rate_hz), 1)
-    inside = np.flatnonzero((times_s >= peak_s[0]) & (times_s < peak_s[1])) if peak_s else ()
-    low, high = (inside[0], inside[-1]) if len(inside) else (0, len(values))
-    firsts = np.arange(low, max(high - width, low) + 1, max(width // 2, 1))
-    spreads = [
-        np.nan_to_num(values[first : first + width].std()) for first in firsts if len(values)
-    ]
-    order = np.argsort(spreads or [0])
     is_heart = rate_hz >= LOWEST_RATE_HZ.get(type, np.inf) and strip.length_s >= RATE_FROM_S
     if is_heart and event.kind == ANOMALY:
         beats_s = excerpt.start_s + find_beats(values, rate_hz, type)
         rates = np.minimum(60 / np.diff(beats_s), HIGHEST_RATE)
         name = f"Rate of each beat in {strip.name[:40]} (a minute)"
         whole = Trace(name, beats_s[1:], rates, whole.span_s, dotted=True)
-    # A rate is a matter of the whole window, so its close-up is an ordinary part of it.
+    width = max(round(close_s * rate_hz), 1)
+    low, high = np.searchsorted(times_s, peak_s or whole.span_s)
+    firsts = range(low, max(high - width, low) + 1, max(width // 2, 1))
+    parts = [values[first : first + width] for first in firsts]
+    order = np.argsort([np.nan_to_num(part.std()) if len(part) else 0.0 for part in parts])
+    # The close-up shows the largest swing. But a rate is a matter of the whole window.
     first = firsts[order[-1 if peak_s and not whole.dotted else len(order) // 2]]
     start_s, part = excerpt.start_s + first / rate_hz, slice(first, first + width)
     title += f", {close_s:g} s of it"

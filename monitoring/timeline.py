@@ -42,11 +42,10 @@ class Timeline:
 
     def add(self, rows: ScoredRows) -> None:
         """Append the next windows, and merge bins if there are now too many."""
+        ones = np.ones(len(rows.score), int)
         bins = Bins(
             *(rows.start_s, rows.end_s, rows.score, rows.score),
-            *np.array(
-                [rows.flagged & rows.reliable, rows.quality > 0, np.ones(len(rows.score))], int
-            ),
+            *((rows.flagged & rows.reliable) * ones, (rows.quality > 0) * ones, ones),
             *(np.nan_to_num(rows.errors), rows.measures, rows.measures, rows.threshold),
         )
         bins = bins if self.bins is None else concatenate([self.bins, bins])

@@ -64,7 +64,13 @@ _VITALS = {
     "hr": _RATE,
     "eda_level": _CONDUCTANCE._replace(physical=_unlog(LEVEL_FLOOR_MICROSIEMENS)),
     "eda_activity": _RESPONSES._replace(physical=_unlog(ACTIVITY_FLOOR_MICROSIEMENS_PER_S, 60)),
-}
+    "eda_trend": Quantity(
+        "net EDA change", "% of all its changes", "falling skin conductance",
+        "climbing skin conductance", _times(100),
+    ),
+    "movement": Quantity("mean acceleration", "g", "stillness", "body movement"),
+}  # fmt: skip
+_EEG_RMS = 1e-6 * 0.5**0.5  # EEG power is stored as a density, times 1e12, in bins of 0.5 Hz
 _OF_QRS = "% of the QRS size"
 
 MEANINGS = {
@@ -106,6 +112,9 @@ MEANINGS = {
     ("", "odd_beat"): Quantity(
         "largest difference from the median beat", "%", "", "unusual beat shape", _unlog(0.05, 100)
     ),
+    ("ecg", "ectopy"): Quantity(
+        "early by", "% of the mean interval", "", "premature beat of another shape", _times(100)
+    ),
     ("ecg", "p_scatter"): Quantity(
         "beat-to-beat scatter", "% of the P wave", "", "unsteady P waves", _unlog(0.1, 100)
     ),
@@ -144,11 +153,14 @@ MEANINGS = {
     ("eeg", "line_length"): Quantity(
         "line length", "{unit} a second", "low EEG activity", "high EEG activity", _unlog()
     ),
-    # The stored power is a density, times 1e12, summed over bins of 0.5 Hz.
-    ("eeg", "amplitude"): _AMPLITUDE._replace(physical=_unlog(0, 1e-6 * 0.5**0.5)),
+    ("eeg", "amplitude"): _AMPLITUDE._replace(physical=_unlog(0, _EEG_RMS)),
     ("eeg", "band_power"): Quantity(
         "relative {part} power", "%", "low relative {part} power", "high relative {part} power",
         _unlog(0, 100),
+    ),
+    ("eeg", "topography"): Quantity(
+        "{part} power", "times the mean of all electrodes", "locally low {part} power",
+        "locally high {part} power", _unlog(),
     ),
     ("eeg", "focus"): Quantity(
         "line length", "times the mean of all electrodes", "locally low EEG activity",
@@ -160,14 +172,26 @@ MEANINGS = {
     ("pulse_rmssd", "level"): _PULSE_RMSSD._replace(physical=np.sinh),
     **{(type, key): item for type, item in _VITALS.items() for key in ("mean", "level")},
 }  # fmt: skip
+# Measures that a feature set stores otherwise than MEANINGS says, keyed by its name too.
+REDEFINED = {
+    ("descriptors_2", "eeg", "band_power"): Quantity(
+        "RMS in that band",
+        "{unit}",
+        "low {part} power",
+        "high {part} power",
+        lambda stored: _unlog(0, _EEG_RMS)(stored / 2),
+    ),
+}
 
 
-def meaning(type: str, measure: str, part: str = "") -> Quantity | None:
-    """Return the meaning of a measure on a channel of this type, or None if unknown.
+def meaning(type: str, measure: str, part: str = "", features: str = "") -> Quantity | None:
+    """Return the meaning of a measure on a channel of this type, or None if it is unknown.
 
-    `part` is the place within a pattern, such as "alpha" or "at 30 ms". "{unit}" is left in.
+    `part` is the place within a pattern, such as "alpha" or "at 30 ms", and `features` names the
+    feature set. "{unit}" is left in.
     """
-    found = MEANINGS.get((type, measure)) or MEANINGS.get(("", measure))
+    found = REDEFINED.get((features, type, measure))
+    found = found or MEANINGS.get((type, measure)) or MEANINGS.get(("", measure))
     if found is None:
         return None
     slots = {"unit": "{unit}", "part": part, "signal": SIGNAL_WORDS.get(type, "signal")}

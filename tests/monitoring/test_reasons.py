@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from physioad.data.features import descriptors
+from physioad.data.features import descriptors, descriptors_2, feature_set
 from physioad.data.features.meanings import meaning
 from physioad.data.layout import Layout
 from physioad.data.quantities import Quantity
@@ -23,17 +23,18 @@ from support.scripted import noise, scripted
 RATE = Quantity("heart rate", "a minute", "slow heart rate", "fast heart rate", value="rate")
 
 
-def physical(samples, type, rate_hz, measure, part=""):
-    layout = Layout(("x",), (type,), ("",), rate_hz, len(samples))
-    values = descriptors.compute(samples[None, None], layout)[0]
-    stored = values[descriptors.names(layout).index(f"x {measure} {part}".strip())]
-    return meaning(type, measure, part).physical(stored)
+def physical(samples, type, rate_hz, measure, part="", features="descriptors"):
+    layout, module = Layout(("x",), (type,), ("",), rate_hz, len(samples)), feature_set(features)
+    values = module.compute(samples[None, None], layout)[0]
+    stored = values[module.names(layout).index(f"x {measure} {part}".strip())]
+    return meaning(type, measure, part, features).physical(stored)
 
 
-def test_every_descriptor_has_a_meaning():
-    types = (*descriptors.READINGS, "other", "acc")
+@pytest.mark.parametrize("module", [descriptors, descriptors_2])
+def test_every_descriptor_that_can_raise_a_score_has_a_meaning(module):
+    types = (*module.READINGS, "other", "eeg")
     layout = Layout(types, types, ("",) * len(types), 100, 1000)
-    for finding in descriptors.findings(layout):
+    for finding in module.findings(layout):
         assert "{signal}" not in meaning(finding.type, finding.measure).high, finding
 
 
@@ -44,6 +45,7 @@ def test_meanings_undo_the_logarithms_and_floors():
     for found, expected in [
         (physical(wave, "eeg", 200, "amplitude"), 30 / 2**0.5),
         (physical(wave, "eeg", 200, "band_power", "alpha"), 100),
+        (physical(wave, "eeg", 200, "band_power", "alpha", "descriptors_2"), 30 / 2**0.5),
         (physical(wave, "other", 200, "frequency"), 10),
         (physical(wave, "other", 200, "spread"), 60 / np.pi),
         (physical(ramp, "eda", 200, "level"), 2.15),
