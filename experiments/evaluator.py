@@ -21,6 +21,8 @@ from .config import Config
 from .distributed import Ranks
 from .vitals import vital_columns
 
+STORED_QUANTILES = 41  # of the calibration scores, in a checkpoint
+
 
 class Evaluator:
     """Fits a detector's threshold, and computes its test figures. A DataModule holds one.
@@ -74,6 +76,9 @@ class Evaluator:
         deployment = detector.deployment
         deployment.score, deployment.threshold = variant, float(boundary.upper)
         deployment.lower_threshold = float(boundary.lower)
+        scores = table[column][table.side.isin(self.threshold.calibration_sides(set(table.side)))]
+        scores, levels = scores[np.isfinite(scores)], np.linspace(0, 1, STORED_QUANTILES)
+        deployment.score_quantiles = np.quantile(scores, levels).tolist() if len(scores) else []
         deployment.facts["threshold"] = self.config["names"]["threshold"]
         deployment.facts["uses_labels"] = [name for name, uses in users.items() if uses]
         deployment.facts.pop("estimated_anomalous_share", None)  # of an earlier rule

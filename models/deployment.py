@@ -23,7 +23,10 @@ class Deployment:
         score: The score variant that the thresholds apply to. None is the main score.
         threshold: A score above it is flagged. None until fitting has ended.
         lower_threshold: A score below it is flagged too.
-        facts: The names of the `model` and the `threshold`, and what `uses_labels`.
+        score_quantiles: Evenly spaced quantiles of the scores that the threshold was fitted on,
+            from the least to the greatest. Empty for a fixed threshold, and in release 0.1.
+        facts: The names of the `model` and the `threshold`, what `uses_labels`, and the
+            `estimated_anomalous_share` of those scores if the threshold rule gives one.
         own_code: The fingerprint of the user's own modules when the threshold was fitted.
     """
 
@@ -35,6 +38,7 @@ class Deployment:
     lower_threshold: float = -math.inf
     facts: dict[str, Any] = field(default_factory=dict)
     own_code: dict[str, str] = field(default_factory=dict)
+    score_quantiles: list[float] = field(default_factory=list)
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -19,7 +19,9 @@ from ..evaluation.thresholds.base import Boundary
 from ..models.base import Detector
 from ..models.scoring import score_batch
 from .buffer import Buffer
+from .recalibration import Recalibration
 from .rows import Measurer, ScoredRows, concatenate, select_rows
+from .shift import ShiftCheck
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +49,8 @@ class Scanner:
     """Cuts a recording into windows and scores them, as far as its samples reach.
 
     `channels` are what `view.select` gave, and their samples may grow between calls. `refresh_s`
-    holds the times at which `view.refresh` is called.
+    holds the times at which `view.refresh` is called. With `recalibrate` the thresholds adapt to
+    the recording; without, it is warned of if it looks unlike the training data.
     """
 
     def __init__(
@@ -63,8 +66,11 @@ class Scanner:
         self.feature_names = detector.contribution_names()
         features = feature_set(detector.features).names(self.layout) if detector.features else ()
         self.value_names = (*features, *self.layout.context)
-        self.recalibrate = recalibrate
         self.notices: list[str] = []  # what has been warned of so far, for the report
+        deployment = detector.deployment
+        self._recalibration = Recalibration(*deployment.limits) if recalibrate else None
+        is_own_normal = recalibrate or deployment.facts.get("scan")
+        self._shift = None if is_own_normal else ShiftCheck(deployment)
         self.refresh_s = sorted(refresh_s)  # when the view is to learn the person anew
         self._state: dict[str, Any] = {}
         self._block = 0
@@ -82,6 +88,20 @@ class Scanner:
 
     def advance(self, ended: bool) -> Iterator[ScoredRows]:
         """Score and yield the windows that have become complete. `ended`: no more samples come."""
+        for rows in self._scored(ended):
+            if self._shift:
+                scores, end_s = rows.score[rows.reliable], rows.end_s[rows.reliable]
+                self._warn(self._shift.add(scores, end_s, is_live=not ended))
+            yield rows
+        if ended and self._shift:
+            self._warn(self._shift.close())
+
+    def _warn(self, notice: str) -> None:
+        if notice:
+            log.warning("%s", notice)
+            self.notices.append(notice)
+
+    def _scored(self, ended: bool) -> Iterator[ScoredRows]:
         while (stop := self._blocks_ready(ended)) > self._block:
             for windows in self._cut(stop, last_moment_s(self.channels) if ended else math.inf):
                 yield from self._score_or_hold(windows)
@@ -186,6 +206,14 @@ class Scanner:
             ]
         return self._score(held)
 
+    def _reliable(self, score: np.ndarray, trouble: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Mark the windows that have a score to which no channel in trouble contributed."""
+        blamed = trouble != OK
+        if (first := self.view.required_channels) is not None:
+            # An optional channel that is lost has no error, and must not hide an anomaly.
+            blamed[:, first:] &= errors[:, first : blamed.shape[1]] != 0
+        return np.isfinite(score) & ~blamed.any(axis=1)
+
     def _score(self, windows: Unscored) -> ScoredRows:
         deployment, count = self.detector.deployment, len(windows.seed)
         options, own = self.detector.batch_options(), self.measurer.own
@@ -210,23 +238,23 @@ class Scanner:
             if scores.contributions is not None and self.feature_names:
                 contributions[rows] = scores.contributions.cpu().numpy()
         score[~np.isfinite(score)] = np.nan
-        flagged = Boundary(*deployment.limits).flags(score)
         inside, nearby = windows.trouble, windows.trouble_nearby
+        threshold = np.full(count, deployment.limits[0])
+        flagged = Boundary(*deployment.limits).flags(score)
+        if self._recalibration:
+            sound = self._reliable(score, inside, errors)
+            threshold, flagged = self._recalibration.judge(score, sound)
         explained = (flagged | np.isnan(score))[:, None] & (nearby >= FLAT)
         trouble = np.where(explained & (inside == OK), nearby, inside)
-        blamed = trouble != OK
-        if (first := self.view.required_channels) is not None:
-            # An optional channel that is lost has no error, and must not hide an anomaly.
-            blamed[:, first:] &= errors[:, first : blamed.shape[1]] != 0
         measures = self.measurer(windows.signals, windows.context)
         measures[~windows.scorable] = np.nan
         return ScoredRows(
             windows.start_s,
             windows.end_s,
             score,
-            np.full(count, deployment.limits[0]),
+            threshold,
             flagged,
-            np.isfinite(score) & ~blamed.any(axis=1),
+            self._reliable(score, trouble, errors),
             worst_trouble(trouble, np.isfinite(score)),
             trouble,
             errors,
