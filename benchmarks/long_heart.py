@@ -12,12 +12,12 @@ RATE_HZ, LOOP_S = 125, 360
 ODD_BEATS = (100, 300)  # in each loop; they have a large inverted T wave and a weak pulse
 
 
-def heart_loop() -> tuple[np.ndarray, np.ndarray]:
+def heart_loop(rate_hz: int = RATE_HZ) -> tuple[np.ndarray, np.ndarray]:
     """Return 6 min of ECG and PPG, (samples, 2), that can be tiled, and its odd beats' times."""
     random = np.random.default_rng(0)
     beats_s = np.arange(0.4, LOOP_S, 0.72)  # 40,000 beats in eight hours
     beats_s += random.normal(0, 0.015, len(beats_s))
-    time_s = np.arange(LOOP_S * RATE_HZ) / RATE_HZ
+    time_s = np.arange(LOOP_S * rate_hz) / rate_hz
     samples = random.normal(0, 0.01, (len(time_s), 2))
     for number, beat_s in enumerate(beats_s):
         near, odd = slice(*np.searchsorted(time_s, [beat_s - 1, beat_s + 1])), number in ODD_BEATS

@@ -14,7 +14,7 @@ from .beat_finding import CLEAN_CONTRAST, find_beats_in_leads
 from .beat_noise import flutter_waves, noisy_beats
 from .beat_segments import RATE_HZ
 from .beat_shapes import Difference, PWaves, compare_waves
-from .beat_waves import best_lead, cut_waves, offsets_s, running_quantile
+from .beat_waves import best_lead, cut_waves, long_runs, offsets_s, running_quantile
 
 NOTABLE = 4.0
 LEAST_BEATS = 3
@@ -77,6 +77,12 @@ def judge_beats(
     columns["pause_z"] = np.maximum(_ramp(lateness, 1.3, PAUSE_RATIO), pause_evidence(silence_s))
     columns["next_interval_s"] = silence_s
     columns |= _rhythm(times_s, before_s, columns["irregularity"], irregular, habits, episode_s)
+    # The largest evidence names an event: an early beat by its odd shape, a run by its rate.
+    premature_z, fast = columns["premature_z"], columns["rate_z"] > 0
+    np.maximum(premature_z, -0.9 * shape_z, out=premature_z, where=shape_z > NOTABLE)
+    in_run = fast & ~odd & long_runs(premature_z < -NOTABLE, beat_rhythm.EPISODE_BEATS)
+    columns["rate_z"][in_run] = np.hypot(columns["rate_z"], premature_z)[in_run]
+    premature_z[in_run] = 0
     return JudgedBeats(times_s, noisy, shape_z, shape, columns)
 
 

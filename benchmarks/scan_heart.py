@@ -1,0 +1,60 @@
+"""How well `physioad.scan` finds the ectopic beats of MIT-BIH: python scan_heart.py DATA_ROOT."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import roc_auc_score
+
+import physioad
+from physioad.data.datasets.mitdb import BEATS, PACED
+from physioad.data.formats.wfdb import read_annotations
+
+LEAST_ECTOPIC_BEATS = 5
+KINDS = ("normal", "supraventricular", "ventricular", "fusion")
+
+
+def scored_beats(header: Path) -> pd.DataFrame:
+    """Return each annotated beat with the score and flag of the window that holds it.
+
+    A window counts for one beat, the nearest to where its own beat lies. Any other beat in it was
+    missed, and like an unscorable beat it gets the score 0 and no flag.
+    """
+    scores, marks = physioad.scan(header).scores, read_annotations(header.with_suffix(""))
+    known = zip(marks.times_s, marks.symbols, strict=True)
+    beats = pd.DataFrame(
+        [(time_s, *BEATS[symbol]) for time_s, symbol in known if symbol in BEATS],
+        columns=["time_s", "label", "kind"],
+    )
+    row = (np.searchsorted(scores.start_s, beats.time_s, "right") - 1).clip(0)
+    windows = scores.iloc[row].reset_index()
+    away_s = (beats.time_s - windows.start_s - 0.25).abs()
+    found = beats.index.isin(away_s.groupby(row).idxmin())
+    beats["score"], beats["flagged"] = windows.score.fillna(0) * found, windows.flagged & found
+    return beats[beats.kind.isin(KINDS)].assign(record=header.stem)
+
+
+def summary(beats: pd.DataFrame) -> dict:
+    records = [
+        part for _, part in beats.groupby("record") if part.label.sum() >= LEAST_ECTOPIC_BEATS
+    ]
+    flagged = beats.groupby("kind").flagged.mean()
+    return {
+        "records with an AUROC": len(records),
+        "mean AUROC": float(np.mean([roc_auc_score(part.label, part.score) for part in records])),
+        **{f"{kind} flagged": float(share) for kind, share in flagged.items()},
+    }
+
+
+def figures(data_root: str | Path) -> dict:
+    """Return the figures of all records in `data_root`/mitdb, and of every other one by name."""
+    headers = [p for p in sorted(Path(data_root, "mitdb").glob("???.hea")) if p.stem not in PACED]
+    tables = [scored_beats(header) for header in headers]
+    parts = {"all": tables, "first half": tables[::2], "second half": tables[1::2]}
+    return {name: summary(pd.concat(part)) for name, part in parts.items()}
+
+
+if __name__ == "__main__":
+    print(json.dumps(figures(sys.argv[1]), indent=2))
