@@ -67,7 +67,7 @@ def judge_beats(
         t_wave = compare_waves(t_waves, family, trust, unit=main.size, clear=clear)
         t_wave_z = _scaled(t_wave.ratio, T_RATIO)
         shape, shape_z = t_wave.where(t_wave_z > shape_z, main), np.hypot(shape_z, t_wave_z)
-        p_waves = PWaves(leads, times_s, before_s, trust, main.size)
+        p_waves = PWaves(leads, times_s, before_s, family, trust, main.size)
     before_s[noisy | np.roll(noisy, 1)] = np.nan
 
     columns, irregular = _timing(before_s, odd, p_waves, IRREGULAR_SPREAD[type])

@@ -126,13 +126,24 @@ def _choose_normal(
             alike = _cosine(shapes[number], shapes[known])
             narrow = widths[number] < WIDER * widths[main] or type == "ppg"
             steady = abs(np.median((cycle - usual_cycle)[own])) < np.log(OTHER_RATE)
-            conducted = _cosine(p_waves[number], p_waves[known]) > 0.8
+            conducted = _shifted_cosine(p_waves[number], p_waves[known]) > 0.8
             lasting = settled[own].sum() > LASTING_BEATS
             holds = settled[own].sum() >= max(TAKEOVER_BEATS, len(own) / 2)
             same_beat = conducted or (lasting and (narrow or alike > 0.6))
             if (lasting or holds) and ((narrow and alike > 0.8) or (steady and same_beat)):
                 normal.append(number)
     return np.array(normal)
+
+
+def _shifted_cosine(first: np.ndarray, second: np.ndarray) -> float:
+    """The best cosine over small shifts, since the centre of a wider complex lies later."""
+    length = first.shape[1] - MOST_LAG
+    return max(
+        _cosine(
+            detrend(first[:, lag : lag + length]), detrend(second[:, MOST_LAG - lag :][:, :length])
+        )
+        for lag in range(MOST_LAG + 1)
+    )
 
 
 def _cosine(first: np.ndarray, second: np.ndarray) -> float:

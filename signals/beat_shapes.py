@@ -92,10 +92,12 @@ class PWaves:
         leads: np.ndarray,
         times_s: np.ndarray,
         intervals_s: np.ndarray,
+        family: np.ndarray,
         trust: np.ndarray,
         unit: np.ndarray,
     ) -> None:
         self.waves, self.trust, self.unit = cut_waves(leads, times_s, P_WAVE_S, 2), trust, unit
+        self.family = np.where(family < 0, np.bincount(family[family >= 0]).argmax(), family)
         # An early P wave lies on the T wave before it, which ends where Bazett's formula says.
         qt_s = 0.4 * np.sqrt(running_quantile(intervals_s, np.isfinite(intervals_s), 61))
         self.clear = ~(intervals_s[:, None] + offsets_s(P_WAVE_S, 2) < qt_s[:, None])
@@ -103,7 +105,7 @@ class PWaves:
 
     def compare(self, sinus: np.ndarray) -> Difference:
         """Compare all P waves with those of the beats that `sinus` marks."""
-        family = np.where(sinus, 0, -1)
+        family = np.where(sinus, self.family, -1)
         return compare_waves(
             self.waves,
             family,
