@@ -67,7 +67,7 @@ def test_strips_hold_the_samples_and_a_stream_keeps_the_same(night):
 
 def test_the_typical_stretch_is_ordinary_and_not_merely_unflagged():
     recording = noise(400, "II")
-    recording.channels[0].samples[:14_000] *= 5
+    recording.channels[0].samples[12_000:26_000] *= 5
     found = scripted(recording, {second: {"a_z": 9} for second in (20, 390)}).score(recording)
     assert all(item.strips[0].typical.values.std() < 1.2 for item in found.setting.strips.values())
 
