@@ -55,6 +55,7 @@ class Reasons:
         ]
         self.usual = Usual(len(self.measures) + len(scanner.value_names))
         self._read = [sensor_of(scanner, index) for index in range(len(self.channels))]
+        self._is_scan = bool(scanner.detector.deployment.facts.get("scan"))
         self._beats = None
         if isinstance(scanner.view, BeatsView):
             self._beats = named_clues(scanner, ("suspicion", "shape_distance", "interval_s"))
@@ -65,8 +66,17 @@ class Reasons:
         if any(clue.usual is not None for clue in self._clues):
             return "this recording's own normal around that time"
         if any(not math.isnan(clue.centre) for clue in self._clues):
-            return "the median of the windows that the detector was fitted to"
+            whose = "this recording's" if self._is_scan else "the"
+            return f"the median of {whose} windows that the detector was fitted to"
         return "the median of this recording's unflagged windows up to the event"
+
+    def usual_figures(self, figures: np.ndarray) -> np.ndarray:
+        """Return what a window's figures would be if all were as usual at its time."""
+        usual = np.array(self.usual.figures()[0])
+        for clue in self._clues:
+            if clue.value is not None and clue.usual is not None:
+                usual[[clue.value, clue.usual]] = figures[clue.usual]
+        return usual
 
     def describe(self, peak: ScoredRows, previous_s: float) -> tuple[dict[str, Any], Clue | None]:
         """Return the fields of an `Event` that explain its peak window, and the leading clue.
@@ -156,7 +166,8 @@ class Reasons:
                 break
             read = {self._read[channel] for channel in clue.channels}
             # A figure from another lead of the same type would be taken for this lead's.
-            if own <= read or read <= own or self.types[min(read)] != self.types[min(own)]:
+            type, other = self.types[min(own)], self.types[min(read)]
+            if own <= read or other != type or (read <= own and type == "ecg"):
                 second = self._reading(clue, size, figures)
                 if second.finding != readings[0].finding and not math.isnan(second.usual):
                     return [*readings, second], weights

@@ -37,11 +37,13 @@ def write_report(
     """Write report.html. `explanations` is keyed by each event's `start_s`."""
     anomalies = summary.top_events(ANOMALY)
     kinds, troubles = summary.groups(ANOMALY), summary.groups(SENSOR)
-    overview: list[Part] = [*info.notes, summary.sentence()]
+    overview: list[Part] = [summary.sentence()]
     if kinds:
         overview.append(_table(kinds, "Kind of anomaly", "Strongest at"))
     if troubles:
         overview.append(_table(troubles, "Sensor trouble", "Longest at"))
+    if info.notes:
+        overview.append(" ".join(info.notes))
     if timeline.bins is not None:
         overview.append(draw_timeline(timeline.bins, info, anomalies))
     sections = [Section("Overview", overview)]
@@ -113,7 +115,7 @@ def _group(group: Group, info: RecordingInfo, ranks: Mapping[float, int]) -> lis
 
 def _strength(event: Event) -> str:
     if event.score > event.threshold > 0:
-        return f"score {number(event.score_ratio, 1)} times the threshold"
+        return f"score {number(event.score_ratio, 2)} times the threshold"
     return f"score {event.score:.3g} against a threshold of {event.threshold:.3g}"
 
 

@@ -1,6 +1,7 @@
 """Lay out an event's strips beside the typical ones, on the same scales."""
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ..data.views.base import Excerpt
 from ..reports.plots import ANOMALOUS, GREY
@@ -10,7 +11,7 @@ from .events import ANOMALY, Event, short_clock
 from .strips import WAVEFORM_S, EventStrips, Strip
 
 RATE_FROM_S = 60.0  # a heart signal this long is drawn as its rate, beat by beat
-HIGHEST_RATE = 240.0  # a minute; one false beat must not flatten the others
+TREND_BEATS = 21
 
 
 def draw_strips(event: Event, found: EventStrips) -> list[tuple[str, str, str]]:
@@ -49,16 +50,17 @@ def _traces(
     is_heart = rate_hz >= LOWEST_RATE_HZ.get(type, np.inf) and strip.length_s >= RATE_FROM_S
     if is_heart and event.kind == ANOMALY:
         beats_s = excerpt.start_s + find_beats(values, rate_hz, type)
-        rates = np.minimum(60 / np.diff(beats_s), HIGHEST_RATE)
-        name = f"Rate of each beat in {strip.name[:40]} (a minute)"
-        whole = Trace(name, beats_s[1:], rates, whole.span_s, dotted=True)
+        rates = 60 / np.diff(beats_s)
+        name = f"Rate of each beat in {strip.name[:24]}, and its median (a minute)"
+        trend = median_filter(rates, TREND_BEATS, mode="mirror")
+        whole = Trace(name, beats_s[1:], rates, whole.span_s, trend=trend)
     width = max(round(close_s * rate_hz), 1)
     low, high = np.searchsorted(times_s, peak_s or whole.span_s)
     firsts = range(low, max(high - width, low) + 1, max(width // 2, 1))
     parts = [values[first : first + width] for first in firsts]
     order = np.argsort([np.nan_to_num(part.std()) if len(part) else 0.0 for part in parts])
     # The close-up shows the largest swing. But a rate is a matter of the whole window.
-    first = firsts[order[-1 if peak_s and not whole.dotted else len(order) // 2]]
+    first = firsts[order[-1 if peak_s and whole.trend is None else len(order) // 2]]
     start_s, part = excerpt.start_s + first / rate_hz, slice(first, first + width)
     title += f", {close_s:g} s of it"
     return [whole, Trace(title, times_s[part], values[part], (start_s, start_s + close_s))]
@@ -66,15 +68,22 @@ def _traces(
 
 def _on_one_scale(traces: tuple[Trace, ...], wanders: bool) -> list[Trace]:
     """Give the traces one scale. If their baseline `wanders` far, each is centred by itself."""
-    known = [trace.values[np.isfinite(trace.values)] for trace in traces]
+    known = [_extent(trace) for trace in traces]
     ranges = np.array([(got.min(), got.max()) if len(got) else (np.nan,) * 2 for got in known])
     low, high = np.nan_to_num([np.fmin.reduce(ranges[:, 0]), np.fmax.reduce(ranges[:, 1])])
     height, middles = high - low, np.full(len(traces), (low + high) / 2)
     tallest = np.fmax.reduce(np.ptp(ranges, axis=1))
-    if wanders and not traces[0].dotted and height > 2 * tallest:
+    if wanders and traces[0].trend is None and height > 2 * tallest:
         height, middles = tallest, ranges.mean(axis=1)
     half = 0.53 * (height or abs(high) or 1.0)
     return [
         trace._replace(limits=(middle - half, middle + half))
         for trace, middle in zip(traces, middles.tolist(), strict=True)
     ]
+
+
+def _extent(trace: Trace) -> np.ndarray:
+    """Return the values that a scale must hold. False beats must not flatten a rate's trend."""
+    if trace.trend is None or not len(trace.trend):
+        return trace.values[np.isfinite(trace.values)]
+    return np.append(trace.trend, np.percentile(trace.values, [10, 90]))

@@ -21,7 +21,8 @@ from .rows import ScoredRows
 from .tracker import Described, EventTracker
 
 DRAWN_EVENTS = {ANOMALY: 3, SENSOR: 1}  # of each group
-CANDIDATES = 16  # stretches from which the most typical is chosen
+CANDIDATES = 32  # stretches from which the most typical is chosen
+JUDGED_WINDOWS = 24  # the last so many of a stretch, at most, tell how typical it is
 # How long a strip must last to show the waveform. Slower signals need a minute or more.
 WAVEFORM_S = dict.fromkeys(("ecg", "ppg", "bp", "scg", "eeg", "eog", "emg"), 8.0) | {"resp": 40.0}
 SLOW_S, LONGEST_S = 60.0, 600.0
@@ -59,7 +60,7 @@ class Candidate(NamedTuple):
     unrest: float  # the share of the stretch up to its last flag or trouble, plus 1 if flagged
     draw: float  # spreads equals evenly over the recording
     end_s: float
-    figures: np.ndarray
+    figures: np.ndarray  # (windows of the stretch, figures)
 
 
 class StripCollector:
@@ -76,6 +77,7 @@ class StripCollector:
         self._lengths_s: list[float] = []
         self._count, self._latest_s = 0, 0.0  # of the windows so far, and the last one's start
         self._unrest_until_s = 0.0
+        self._recent: np.ndarray | None = None  # the latest windows' starts and figures
         self._from_s = 0.0  # earlier samples are gone, unless they are in `_kept`
 
     def add(self, rows: ScoredRows, ended: list[Described]) -> list[Event]:
@@ -140,14 +142,19 @@ class StripCollector:
         evenly = (self._count + np.arange(len(calm))) * GOLDEN_RATIO % 1
         draw = np.where(rows.flagged, rows.score, evenly)
         self._unrest_until_s, self._count = until_s[-1], self._count + len(calm)
+        table = np.column_stack([rows.start_s, rows.figures])
+        table = table if self._recent is None else np.concatenate([self._recent, table])
+        self._recent = table[-JUDGED_WINDOWS:].copy()
         worst = self._candidates[-1][:2] if len(self._candidates) == CANDIDATES else (3.0, 0.0)
         for row in np.lexsort((draw, unrest, ~rows.reliable))[:CANDIDATES].tolist():
             if not rows.reliable[row] or (unrest[row], draw[row]) > worst:
                 break
-            figures = np.concatenate([rows.measures[row], rows.values[row]])
-            self._candidates.append(
-                Candidate(unrest[row], draw[row], float(rows.end_s[row]), figures)
-            )
+            end_s, last = float(rows.end_s[row]), len(table) - len(calm) + row
+            stretch = table[: last + 1][-JUDGED_WINDOWS:]
+            figures = stretch[
+                stretch[:, 0] >= min(end_s - max(self._lengths_s), table[last, 0]), 1:
+            ]
+            self._candidates.append(Candidate(unrest[row], draw[row], end_s, figures))
         self._candidates = sorted(self._candidates, key=lambda item: item[:3])[:CANDIDATES]
 
     def _most_typical(self, item: Described) -> Candidate | None:
@@ -157,18 +164,20 @@ class StripCollector:
         found = [other for other in found if other.unrest == found[0].unrest]
         if not found or found[0].unrest >= 2:
             return found[0] if found else None
-        centre, spread = self.tracker.reasons.usual.figures()
-        table = np.array([other.figures for other in found])
+        reasons = self.tracker.reasons
+        usual, spread = reasons.usual_figures(item.figures), reasons.usual.figures()[1]
+
+        def oddness(other: Candidate) -> float:
+            return np.nansum(np.abs(other.figures - usual) / spread) / len(other.figures)
+
         # A stretch should also be ordinary in all that the event does not speak of.
-        oddness = np.nan_to_num(np.abs(table - centre) / spread).sum(axis=1)
-        order = oddness.argsort(kind="stable")
+        found = sorted(found, key=oddness)[: math.ceil(len(found) / 4)]
         if clue is None or clue.value is None or math.isnan(event.usual):
-            return found[order[0]]
-        order = order[: math.ceil(len(order) / 2)]
-        away = [
-            abs(clue.quantity.physical(value) - event.usual) for value in table[order, clue.value]
-        ]
-        return found[order[np.nan_to_num(away, nan=np.inf).argmin()]]
+            return found[0]
+        physical = np.vectorize(clue.quantity.physical, otypes=[float])
+        away = [np.abs(physical(got.figures[:, clue.value]) - event.usual) for got in found]
+        costs = [got.mean() + got.std() for got in away]  # steady, and near the quoted value
+        return found[np.nan_to_num(costs, nan=np.inf).argmin()]
 
     def _around(self, index: int, window_s: tuple[float, float]) -> tuple[int, float]:
         return index, max((sum(window_s) - self._lengths_s[index]) / 2, 0.0)

@@ -16,7 +16,7 @@ from .events import Event, short_clock
 from .summary import RecordingInfo
 from .timeline import Bins
 
-DRAWN_MEASURES, NUMBERED_EVENTS, LOAD_STEPS = 4, 10, 96
+DRAWN_MEASURES, NUMBERED_EVENTS, LOAD_STEPS = 5, 10, 96
 SHARE_COLOURS = [colour for colour in COLOURS if colour != ANOMALOUS]
 
 
@@ -59,8 +59,7 @@ def draw_timeline(bins: Bins, info: RecordingInfo, anomalies: list[Event]) -> Pi
             _load(axes[len(drawn) + 1], bins)
         if shows_shares:
             _shares(axes[-1], bins, info)
-        for rank, event in enumerate(anomalies[:NUMBERED_EVENTS], 1):
-            _number(axes[0], rank, event.peak_s, anomalies[: rank - 1], bins.end_s[-1])
+        _ranks(axes[0], anomalies[:NUMBERED_EVENTS], bins.end_s[-1])
         ticks_s = time_ticks_s(0, bins.end_s[-1], most=10)
         axes[-1].set_xticks(ticks_s, [short_clock(tick_s) for tick_s in ticks_s])
         axes[-1].set(xlabel="time from the start", xlim=(0, bins.end_s[-1]))
@@ -68,11 +67,15 @@ def draw_timeline(bins: Bins, info: RecordingInfo, anomalies: list[Event]) -> Pi
     return page.picture
 
 
-def _number(panel: Any, rank: int, time_s: float, stronger: list[Event], total_s: float) -> None:
-    """Write an event's rank above it, unless that of a stronger one is in the way."""
-    if all(abs(event.peak_s - time_s) > total_s / 60 for event in stronger):
-        place = {"transform": panel.get_xaxis_transform(), "ha": "center", "va": "bottom"}
-        panel.text(time_s, 1, str(rank), color=ANOMALOUS, weight="bold", **place)
+def _ranks(panel: Any, events: list[Event], total_s: float) -> None:
+    """Write each event's rank above it, unless that of a stronger one is in the way."""
+    place = {"transform": panel.get_xaxis_transform(), "ha": "center", "va": "bottom"}
+    taken_s: list[float] = []
+    for rank, event in enumerate(events, 1):
+        time_s = (event.start_s + event.end_s) / 2
+        if all(abs(time_s - other_s) > total_s / 60 for other_s in taken_s):
+            panel.text(time_s, 1, str(rank), color=ANOMALOUS, weight="bold", **place)
+            taken_s.append(time_s)
 
 
 def _band(panel: Any, time: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:

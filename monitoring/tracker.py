@@ -20,6 +20,7 @@ class Described(NamedTuple):
 
     event: Event
     peak_s: tuple[float, float]  # the window's start and end
+    figures: np.ndarray  # the window's
     clue: Clue | None = None
 
 
@@ -139,7 +140,7 @@ class EventTracker:
                 reason=f"Sensor trouble: {finding} in {', '.join(worst)}.",
                 signals=tuple(worst[:MOST_SIGNALS]),
             )
-            return Described(event, peak_s)
+            return Described(event, peak_s, peak.figures)
         account, clue = self.reasons.describe(peak, span.previous_s)
         threshold = float(peak.threshold) if peak.score > peak.threshold else self.lower
         event = Event(
@@ -150,4 +151,4 @@ class EventTracker:
             threshold=threshold,
             **account,
         )
-        return Described(event, peak_s, clue)
+        return Described(event, peak_s, peak.figures, clue)

@@ -23,7 +23,7 @@ class Trace(NamedTuple):
     values: np.ndarray
     span_s: tuple[float, float]
     limits: tuple[float, float] = (0.0, 1.0)
-    dotted: bool = False  # separate points, and no line
+    trend: np.ndarray | None = None  # if given, it is the line and `values` are dots
 
 
 def draw_traces(
@@ -39,7 +39,10 @@ def draw_traces(
         top += TITLE_HEIGHT + PLOT_HEIGHT
         is_last = index + 1 == len(traces) or traces[index + 1].span_s != trace.span_s
         top += AXIS_HEIGHT if is_last else 2
-        parts += [*_frame(trace, shaded_s, colour, label_time if is_last else None), _line(trace)]
+        parts += _frame(trace, shaded_s, colour, label_time if is_last else None)
+        if trace.trend is not None:
+            parts.append(_line(trace, trace.values, dotted=True))
+        parts.append(_line(trace, trace.values if trace.trend is None else trace.trend))
         parts.append("</g>")
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {top}" width="{WIDTH}" '
@@ -100,20 +103,20 @@ def _frame(
     return [*parts, f'<path d="{grid}" stroke="{GREY}" stroke-width=".5" opacity=".4"/>']
 
 
-def _line(trace: Trace) -> str:
-    times_s, values = trace.times_s, trace.values
+def _line(trace: Trace, values: np.ndarray, dotted: bool = False) -> str:
+    times_s = trace.times_s
     if len(values) > 2 * COLUMNS:
         firsts = np.linspace(0, len(values), COLUMNS, endpoint=False).astype(int)
         extremes = [how.reduceat(values, firsts) for how in (np.fmin, np.fmax)]
         times_s, values = times_s[firsts].repeat(2), np.column_stack(extremes).ravel()
     known = np.isfinite(values)
-    starts = (~np.append(False, known)[:-1] | trace.dotted)[known]
+    starts = (~np.append(False, known)[:-1] | dotted)[known]
     # Whole tenths of a unit are quick to format, and short.
     points = np.rint(10 * np.array([_across(trace, times_s[known]), _down(trace, values[known])]))
     steps = zip(starts.tolist(), *points.astype(int).tolist(), strict=True)
     path = "".join(f"M{x} {y}h0" if start else f"L{x} {y}" for start, x, y in steps)
     return (
-        f'<path d="{path}" transform="scale(.1)" fill="none" stroke="{NORMAL}" '
-        f'stroke-width="{22 if trace.dotted else 8}" stroke-linecap="round" '
+        f'<path d="{path}" transform="scale(.1)" fill="none" stroke="{GREY if dotted else NORMAL}" '
+        f'stroke-width="{16 if dotted else 9}" stroke-linecap="round" '
         'stroke-linejoin="round"/>'
     )

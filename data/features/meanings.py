@@ -65,7 +65,7 @@ _VITALS = {
     "eda_level": _CONDUCTANCE._replace(physical=_unlog(LEVEL_FLOOR_MICROSIEMENS)),
     "eda_activity": _RESPONSES._replace(physical=_unlog(ACTIVITY_FLOOR_MICROSIEMENS_PER_S, 60)),
     "eda_trend": Quantity(
-        "net EDA change", "% of all its changes", "falling skin conductance",
+        "net EDA change", "% of all changes", "falling skin conductance",
         "climbing skin conductance", _times(100),
     ),
     "movement": Quantity("mean acceleration", "g", "stillness", "body movement"),

@@ -13,6 +13,7 @@ import pytest
 import wfdb
 
 from physioad.data.formats import read_recording
+from physioad.data.quantities import Quantity
 from physioad.data.views.base import Excerpt
 from physioad.errors import ConfigError
 from physioad.monitoring.command import report_recording
@@ -72,6 +73,14 @@ def test_the_typical_stretch_is_ordinary_and_not_merely_unflagged():
     assert all(item.strips[0].typical.values.std() < 1.2 for item in found.setting.strips.values())
 
 
+def test_a_typical_stretch_is_judged_by_all_its_windows():
+    uneven = {second: {"gap": 1 + second % 2} for second in range(100, 300)}  # as in bigeminy
+    script = uneven | {390: {"gap_z": -9, "gap": 0.3}}
+    quantities = {"gap_z": Quantity("interval", "s", low="premature beat", value="gap")}
+    found = scripted(recording := noise(400, "II"), script, quantities, {"gap": 1}).score(recording)
+    assert not 96 < found.setting.strips["anomaly", 390].strips[0].typical.start_s < 300
+
+
 def test_the_page_and_the_terminal_group_and_rank(night, tmp_path, capsys):
     monitor = scripted(night, SCRIPT)
     monitor.notes = ["Judged by <a script>."]
@@ -105,7 +114,8 @@ def test_minutes_of_ecg_are_drawn_as_a_rate_and_a_close_up():
     event = Event("anomaly", 40, 80, 1, 1, "ok", "II")
     (*_, svg), _ = draw_strips(event, EventStrips(strips, (40, 80), True, 0))
     shown = texts(ElementTree.fromstring(svg))
-    assert {"Rate of each beat in II< (a minute)", "80", "120", "II< (mV), 8 s of it"} <= set(shown)
+    assert shown[0].startswith("Rate of each beat in II<")
+    assert {"80", "120", "II< (mV), 8 s of it"} <= set(shown)
 
 
 def test_a_long_trace_keeps_its_spike_and_its_gap():
