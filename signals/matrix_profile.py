@@ -223,10 +223,10 @@ def _distinct_maxima(
                 for index in range(len(members)):
                     top = max(top, members[index])
                 highest[group] = top
-            group = highest.argmax()
-            if highest[group] == 0:
+            if highest.max() == 0:
                 break
-            column = group * GROUP + bits[group * GROUP : (group + 1) * GROUP].argmax()
+            offset = int(highest.argmax()) * GROUP
+            column = offset + int(bits[offset : offset + GROUP].argmax())
             best[row, rank], columns[row, rank] = correlation[row, column] - LIFT, column
             first, last = max(column - length // 2, 0), min(column + length // 2 + 1, len(bits))
             bits[first:last] = 0

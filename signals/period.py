@@ -37,7 +37,8 @@ def find_period(stretches: Sequence[np.ndarray]) -> float | None:
 
     stretches = [bridge_gaps(values) for values in stretches]
     rounding = 1e-12 * max((np.abs(values).max(initial=0) for values in stretches), default=0)
-    peaks, sizes, factor = [], [], 1
+    peaks: list[_Peak] = []
+    sizes, factor = [], 1
     while stretches := [values for values in stretches if len(values) >= FEWEST_CYCLES * LAGS]:
         fast = [values - gaussian_filter1d(values, LAGS) for values in stretches]
         peaks += _peaks(fast, factor, rounding)

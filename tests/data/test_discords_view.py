@@ -97,7 +97,7 @@ def test_a_twin_does_not_hide_a_fault():
         wave() + np.arange(8000) / 100,
         1 + 1e-9 * wave(),
         np.sin(np.arange(8000) / 16.3),
-        np.round(10 * wave()),
+        np.round(2 * wave(20_000, noise=0.03)),
         NOISE,
         np.round(NOISE.cumsum() / 30),
         np.full(8000, 3.3),
@@ -121,6 +121,19 @@ def test_a_signal_without_a_fault_is_scored_and_not_flagged(values):
     score = measure(values).score
     assert np.nanmax(score) < THRESHOLD
     assert np.isnan(score).mean() == pytest.approx(np.isnan(values).mean(), abs=0.03)
+
+
+def test_part_of_a_cycle_beside_a_gap_or_an_end_is_not_compared_with_whole_ones():
+    rows = measure(changed(3000, 4000, lambda x: np.nan))
+    beside = np.isin(rows.start, [0, 2975, 4000, 7975])
+    for kind in ("roughness", "amplitude", "level"):
+        assert np.isnan(rows.columns[f"p {kind}_z"][beside]).all()
+    assert np.isfinite(rows.columns["p shape_z"][beside]).all()
+
+
+def test_a_fault_is_found_among_dropped_samples():
+    rows = measure(np.where(NOISE > 1.7, np.nan, bumped(5000)))
+    assert abs(rows.top - 5000) < 40 and np.nanmax(rows.score) > THRESHOLD
 
 
 def test_a_sensor_that_is_mostly_dead_does_not_become_the_normal():

@@ -21,15 +21,23 @@ def test_the_period_is_found_and_not_a_multiple(period):
     [
         TIME / 20,
         0.1 * noise().cumsum(),
-        1.5 * np.sin(TIME / 300),
-        0.05 * np.sin(TIME / 2),
         np.where(abs(TIME - 7000) < 200, 100 * noise(), 0),
         np.where(TIME % 5000 < 1000, np.nan, 0),
     ],
-    ids=["trend", "wander", "breathing", "hum", "artefacts", "gaps"],
+    ids=["trend", "wander", "artefacts", "gaps"],
 )
 def test_the_period_survives(added):
     assert find_period([wave(len(TIME), 200) + added]) == pytest.approx(200, rel=0.03)
+
+
+def test_a_pulse_is_preferred_to_the_larger_breath_that_it_rides_on():
+    values = wave(len(TIME), 100) + 4 * np.sin(TIME / 100)
+    assert find_period([values]) == pytest.approx(100, rel=0.03)
+
+
+def test_faint_hum_is_not_taken_for_the_cycle():
+    values = wave(len(TIME), 1000, noise=0) + 0.03 * np.sin(TIME / 2)
+    assert find_period([values]) == pytest.approx(1000, rel=0.03)
 
 
 def test_an_irregular_cycle_is_placed_in_its_octave():
