@@ -10,6 +10,7 @@ from ..data.quality import Sensors, recording_quality
 from ..data.recording import Interval, Recording
 from ..data.views.base import View
 from ..data.views.cutting import cut_interval
+from ..data.views.vitals import VitalsView
 from ..data.windows import Windows
 from ..errors import DataError
 from ..evaluation.thresholds.auto import FEWEST_SCORES
@@ -18,31 +19,47 @@ from ..experiments.launching import compose_config
 from ..experiments.plan import configured_detector, make_plan
 from ..experiments.trainer import fit
 from ..models.base import Detector
+from ..models.robust import SHIFT
 from .rows import concatenate
 
 OVERRIDES = ("experiment=auto", "protocol=full", "trainer=cpu")
 # A longer recording is learned from stretches spread evenly over it, to bound time and memory.
 MOST_WINDOWS, MOST_BYTES, STRETCHES = 4000, 128 << 20, 100
+AROUSED_SHARE, AROUSAL_SD = 0.3, 2.0
 
 
 def fit_own_normal(recording: Recording, view: View) -> tuple[Detector, list[str]]:
     """Return a detector fitted to the recording under a bound view, and remarks for its reader."""
-    windows, config = _sampled_windows(recording, view), compose_config(OVERRIDES)
+    overrides = [*OVERRIDES, *(_arousal_overrides(view) if isinstance(view, VitalsView) else ())]
+    windows, config = _sampled_windows(recording, view), compose_config(overrides)
     plan = make_plan(config, WindowedData(windows, view, problems={}, tallies={}, warnings=[]))
     data = plan.data(plan.folds[0])
     detector = configured_detector(config, data)
     fit(detector, data, config, on_one_device(config["trainer"]))
-    if len(data.training) < FEWEST_SCORES:
+    if len(data.uncleaned) < FEWEST_SCORES:
         remark = (
-            f"Only {len(data.training)} windows are usable, and telling what is usual takes "
+            f"Only {len(data.uncleaned)} windows are usable, and telling what is usual takes "
             f"{FEWEST_SCORES}. They are scored, but none is flagged."
         )
         detector.deployment.threshold = np.inf
+    elif isinstance(view, VitalsView):
+        remark = f"Rest is taken from the calmest {1 - AROUSED_SHARE:.0%} of the recording."
     elif share := round(detector.deployment.facts["estimated_anomalous_share"], 2):
         remark = f"An estimated {share:.0%} of the windows lie outside what is usual."
     else:
         remark = "No part stands clearly apart, so any flags mark only the least usual moments."
     return detector.eval(), [remark]
+
+
+def _arousal_overrides(view: VitalsView) -> list[str]:
+    """Return the settings that flag arousal above the wearer's rest.
+
+    Arousal comes by degrees and may fill half of a recording, so its scores form no separate part
+    for `threshold=auto` to find. The threshold is a fixed distance from the score of rest instead.
+    """
+    count = sum(name != "movement" for name in view.layout().channels)
+    threshold = SHIFT * count**0.5 + AROUSAL_SD
+    return [f"cleaning.share={AROUSED_SHARE}", "threshold=fixed", f"threshold.value={threshold}"]
 
 
 def _sampled_windows(recording: Recording, view: View) -> Windows:

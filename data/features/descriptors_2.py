@@ -24,18 +24,18 @@ SHAPE_WEIGHTS = {True: 0.5, False: 0.25}  # with and without a standard placemen
 _SHAPES = ("qt_peak", "voltage", "p_wave", "qrs", "st_level", "t_wave", "beat_spread", "odd_beat")
 # Differences that a measurement cannot resolve. Most are logarithms, of which 0.05 is 5%.
 LEAST_SCALES = {"pr_interval": 0.008, "ectopy": 0.15}
-LEAST_LEVEL_SCALES = {"hr": 1.0, "spo2": 0.5, "temp": 0.1, "rmssd": 0.05} | dict.fromkeys(
-    ("eda", "eda_level", "eda_activity", "eda_trend"), 0.05
-)
+# By how much a level wanders in a person at rest, in its own unit. Those of EDA are logarithms.
+LEAST_LEVEL_SCALES = {"hr": 5.0, "spo2": 0.5, "temp": 0.1, "rmssd": 0.1, "eda": 0.2}
+LEAST_LEVEL_SCALES |= {"eda_level": 0.2, "eda_activity": 0.4, "eda_trend": 0.3}
 LEAST_SCALE = 0.02
 
 
 def _eeg(channels: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:
     each = activity.eeg_measures(channels, rate_hz)
-    each["band_power"] = each["band_power"] + 2 * each["amplitude"][:, None]  # no longer relative
+    each["power"] = each["band_power"] + 2 * each["amplitude"][:, None]  # no longer relative
     means = {name: values.mean(axis=0) for name, values in each.items()}
     return means | {
-        "topography": each["band_power"] - means["band_power"],
+        "topography": each["power"] - means["power"],
         "focus": each["line_length"] - means["line_length"],
     }
 
@@ -57,7 +57,7 @@ READINGS = _FIRST | {
         measure=_eeg,
         directions={"line_length": "excess", "amplitude": "either", "entropy": "either"},
         patterns={"topography": _BANDS, "focus": ("",)},
-        shared_patterns={"band_power": _BANDS},
+        shared_patterns={"power": _BANDS},
     ),
     "eda_trend": _FIRST["eda_level"],
     "movement": descriptors.LEVEL._replace(directions={"level": "context"}),

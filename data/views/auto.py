@@ -28,6 +28,14 @@ NEEDS = {
     "hr": (1.0, 30.0),
     "spo2": (1.0, 30.0),
 }
+MEASURE_WORDS = {
+    "hr": "heart rate",
+    "rmssd": "RMSSD",
+    "eda_level": "skin conductance",
+    "eda_activity": "its responses",
+    "eda_trend": "its trend",
+    "movement": "movement",
+}
 UNKNOWN_SAMPLES = 1000  # in a window of a signal of no such type
 PERSONAL_TYPES = ("eeg", "eda", "emg")  # their size varies more between people than within one
 CONTINUOUS_S, CONTINUOUS_WINDOW_S = 120.0, 10.0
@@ -106,8 +114,9 @@ class AutoView:
             )
             view = replace(view, heart=heart, eda=eda)
         reasons = [
-            f"Vitals ({', '.join(measures)}) from {channel_list(read)}, since arousal shows in slow "
-            f"measures and not in the waves. Each is taken over {seconds:g} s, every "
+            f"Vitals from {channel_list(read)}, since arousal shows in slow measures and not in "
+            f"the waves: {', '.join(MEASURE_WORDS[name] for name in measures)}. "
+            f"Each is taken over {seconds:g} s, every "
             f"{view.step_s:g} s, and a window spans {view.shortest_s:g} s."
         ]
         if view.spectral:
