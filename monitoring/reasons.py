@@ -202,7 +202,8 @@ class Reasons:
     ) -> list[Reading]:
         """Describe the weightiest channel by its most deviant measure, if any is notable."""
         channel = weights.index(max(weights))
-        own = [i for i, clue in enumerate(self._measures) if clue.channels in ((channel,), ())]
+        own = [i for i, clue in enumerate(self._measures) if clue.channels == (channel,)]
+        own = own or [i for i, clue in enumerate(self._measures) if not clue.channels]
         for index in (i for i in order if i in own):
             reading = self._reading(self._measures[index], away[index], figures)
             low, high = sorted(reading[2:])

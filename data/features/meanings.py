@@ -6,6 +6,8 @@ are a window's own mean and standard deviation, which describe an event under an
 """
 
 from collections.abc import Callable
+from functools import partial
+from operator import mul
 
 import numpy as np
 
@@ -30,11 +32,15 @@ SIGNAL_WORDS = {
 
 def _unlog(floor: float = 0.0, factor: float = 1.0) -> Callable[[float], float]:
     """Return the inverse of log(value / factor + floor)."""
-    return lambda stored: factor * max(float(np.exp(stored)) - floor, 0.0)
+    return partial(_exponential, floor, factor)  # unlike a closure, a Detection can pickle it
+
+
+def _exponential(floor: float, factor: float, stored: float) -> float:
+    return factor * max(float(np.exp(stored)) - floor, 0.0)
 
 
 def _times(factor: float) -> Callable[[float], float]:
-    return lambda stored: factor * stored
+    return partial(mul, factor)
 
 
 def _eda(stored: float) -> float:

@@ -1,5 +1,6 @@
 """The sentence, the kind and the channel of an event, and the usual values behind them."""
 
+import pickle
 import re
 
 import numpy as np
@@ -59,7 +60,8 @@ def test_meanings_undo_the_logarithms_and_floors():
     view = VitalsView(steps=1).bind(recording)
     cut = next(cut_interval(view, view.select(recording), recording.intervals[0]))
     level, activity = cut.signals[0, :, 0]
-    assert meaning("eda_level", "level").physical(level) == pytest.approx(0.023, rel=0.03)
+    in_a_saved_detection = pickle.loads(pickle.dumps(meaning("eda_level", "mean")))
+    assert in_a_saved_detection.physical(level) == pytest.approx(0.023, rel=0.03)
     assert meaning("eda_activity", "mean").physical(activity) == pytest.approx(0.006, rel=0.03)
 
 
