@@ -6,7 +6,7 @@ from scipy import ndimage, signal
 from .filters import band_filter, bridge_gaps
 
 SEGMENT_S = 8.0
-BAND_HZ = (0.7, 4.0)
+BAND_HZ = (0.5, 4.0)
 RATES_BPM = np.arange(39.0, 201.0, 0.5)
 
 

@@ -66,5 +66,8 @@ class Auto(Threshold):
         many = min(np.mean(scores > null.score_at(TAIL_SD)), most)
         flagged = min(few + belief * max(many - few, 0), LARGEST_SHARE)
         share = min(certain + belief * max(found.share - certain, 0), LARGEST_SHARE)
-        upper = np.quantile(scores, 1 - flagged) if flagged else null.score_at(TAIL_SD)
+        # Between two scores, so that tied ones fall on the same side, and never inside the null.
+        lowest = np.quantile(scores, 1 - flagged, method="higher")
+        between = (lowest + scores[scores < lowest].max(initial=scores.min())) / 2
+        upper = max(between if flagged else scores.max(), null.score_at(TAIL_SD))
         return Boundary(float(upper), anomalous_share=share)

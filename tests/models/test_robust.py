@@ -19,7 +19,8 @@ VITALS = Layout(MEASURES, MEASURES, ("",) * 3, 0.1, 5)
 
 
 def vitals(rows):
-    return np.repeat(np.array(rows, np.float32)[..., None], 5, axis=2)
+    """In units of ten, so that the scales lie above their floors."""
+    return np.repeat(10 * np.array(rows, np.float32)[..., None], 5, axis=2)
 
 
 def vitals_detector(**settings):
@@ -114,6 +115,7 @@ def test_directions_can_be_changed_and_the_most_specific_wins():
         ({"directions": {"level": "ignore"}}, "every descriptor"),
         ({"kept_share": 0.2}, "kept_share"),
         ({"features": None}, "features"),
+        ({"version": 3}, "version"),
     ],
 )
 def test_a_wrong_setting_is_named(settings, words):
