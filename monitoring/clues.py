@@ -102,7 +102,7 @@ def _described(scanner: Scanner) -> dict[str, tuple[tuple[int, ...], Quantity | 
             for column in finding.columns:
                 channels = _channels_of(column, layout, finding.type)
                 part = column.rpartition(f" {finding.measure}")[2].strip()
-                described[column] = channels, meaning(finding.type, measure, part, name)
+                described[column] = channels, meaning(finding.type, measure, part)
     return described
 
 

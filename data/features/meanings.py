@@ -164,6 +164,10 @@ MEANINGS = {
         "relative {part} power", "%", "low relative {part} power", "high relative {part} power",
         _unlog(0, 100),
     ),
+    ("eeg", "power"): Quantity(
+        "RMS in that band", "{unit}", "low {part} power", "high {part} power",
+        lambda stored: _exponential(0, _EEG_RMS, stored / 2),
+    ),
     ("eeg", "topography"): Quantity(
         "{part} power", "times the mean of all electrodes", "locally low {part} power",
         "locally high {part} power", _unlog(),
@@ -178,26 +182,14 @@ MEANINGS = {
     ("pulse_rmssd", "level"): _PULSE_RMSSD._replace(physical=np.sinh),
     **{(type, key): item for type, item in _VITALS.items() for key in ("mean", "level")},
 }  # fmt: skip
-# Measures that a feature set stores otherwise than MEANINGS says, keyed by its name too.
-REDEFINED = {
-    ("descriptors_2", "eeg", "band_power"): Quantity(
-        "RMS in that band",
-        "{unit}",
-        "low {part} power",
-        "high {part} power",
-        lambda stored: _unlog(0, _EEG_RMS)(stored / 2),
-    ),
-}
 
 
-def meaning(type: str, measure: str, part: str = "", features: str = "") -> Quantity | None:
+def meaning(type: str, measure: str, part: str = "") -> Quantity | None:
     """Return the meaning of a measure on a channel of this type, or None if it is unknown.
 
-    `part` is the place within a pattern, such as "alpha" or "at 30 ms", and `features` names the
-    feature set. "{unit}" is left in.
+    `part` is the place within a pattern, such as "alpha" or "at 30 ms". "{unit}" is left in.
     """
-    found = REDEFINED.get((features, type, measure))
-    found = found or MEANINGS.get((type, measure)) or MEANINGS.get(("", measure))
+    found = MEANINGS.get((type, measure)) or MEANINGS.get(("", measure))
     if found is None:
         return None
     slots = {"unit": "{unit}", "part": part, "signal": SIGNAL_WORDS.get(type, "signal")}

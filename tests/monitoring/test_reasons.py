@@ -28,7 +28,7 @@ def physical(samples, type, rate_hz, measure, part="", features="descriptors"):
     layout, module = Layout(("x",), (type,), ("",), rate_hz, len(samples)), feature_set(features)
     values = module.compute(samples[None, None], layout)[0]
     stored = values[module.names(layout).index(f"x {measure} {part}".strip())]
-    return meaning(type, measure, part, features).physical(stored)
+    return meaning(type, measure, part).physical(stored)
 
 
 @pytest.mark.parametrize("module", [descriptors, descriptors_2])
@@ -46,7 +46,7 @@ def test_meanings_undo_the_logarithms_and_floors():
     for found, expected in [
         (physical(wave, "eeg", 200, "amplitude"), 30 / 2**0.5),
         (physical(wave, "eeg", 200, "band_power", "alpha"), 100),
-        (physical(wave, "eeg", 200, "band_power", "alpha", "descriptors_2"), 30 / 2**0.5),
+        (physical(wave, "eeg", 200, "power", "alpha", "descriptors_2"), 30 / 2**0.5),
         (physical(wave, "other", 200, "frequency"), 10),
         (physical(wave, "other", 200, "spread"), 60 / np.pi),
         (physical(ramp, "eda", 200, "level"), 2.15),
