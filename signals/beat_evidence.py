@@ -25,7 +25,7 @@ UNLIKE = 0.6  # a beat that differs by this share is no normal one, however nois
 LEAST_SPREAD, MOST_SINUS_SPREAD = 0.02, 0.05
 IRREGULAR_SPREAD = {"ecg": 0.09, "ppg": 0.12}
 SINUS_ARREST = 2.2  # intervals; longer than one blocked or missed beat explains
-PAUSE_RATIO, PAUSE_S = 1.7, 3.0
+PAUSE_RATIO, PAUSE_S, SHORTEST_USUAL_S = 1.7, 3.0, 0.5
 
 
 class JudgedBeats(NamedTuple):
@@ -61,6 +61,7 @@ def judge_beats(
     if type == "ecg":
         flutter = flutter_waves(leads, times_s, unlike | noisy)
         shape_z[flutter], noisy[flutter] = np.maximum(shape_z[flutter], 2 * NOTABLE), False
+        odd |= flutter
         # The next beat's P wave may lie on this one's T wave.
         clear = silence_s[:, None] - offsets_s(T_WAVE_S, 2) > -P_WAVE_S[0]
         t_waves = cut_waves(leads, times_s, T_WAVE_S, 2)
@@ -73,7 +74,8 @@ def judge_beats(
     columns, irregular = _timing(before_s, odd, p_waves, IRREGULAR_SPREAD[type])
     usual_s = columns["usual_interval_s"]
     owed_s = np.nan_to_num(np.maximum(usual_s - before_s, 0))  # an early beat's compensatory pause
-    lateness = np.where(irregular, 0, (silence_s - owed_s) / usual_s)
+    # The end of a fast run is no pause, however long the run has lasted.
+    lateness = np.where(irregular, 0, (silence_s - owed_s) / np.maximum(usual_s, SHORTEST_USUAL_S))
     columns["pause_z"] = np.maximum(_ramp(lateness, 1.3, PAUSE_RATIO), pause_evidence(silence_s))
     columns["next_interval_s"] = silence_s
     columns |= _rhythm(times_s, before_s, columns["irregularity"], irregular, habits, episode_s)
@@ -144,7 +146,8 @@ def _timing(
     if p_waves:
         p_wave = p_waves.compare(~odd & ~early & ~other_p)
         lead = np.arange(len(odd)), p_wave.lead_ratio.argmax(axis=1)
-        columns["p_wave_z"] = _scaled(p_wave.ratio, P_RATIO).clip(0, MOST_P_EVIDENCE) * ~irregular
+        visible = ~irregular & (odd | ~after_odd)  # an ectopic beat's long T wave may cover it
+        columns["p_wave_z"] = _scaled(p_wave.ratio, P_RATIO).clip(0, MOST_P_EVIDENCE) * visible
         columns["p_wave_difference"] = 100 * p_wave.share[lead]
         columns["usual_p_wave_difference"] = 100 * p_wave.usual_share[lead]
     return columns, irregular

@@ -76,7 +76,8 @@ def _correlations(
 
 def _leaders(alike: np.ndarray) -> list[int]:
     """Pick, again and again, the example that is like most of those not yet covered."""
-    free, leaders = np.ones(len(alike), dtype=bool), []
+    free = np.ones(len(alike), dtype=bool)
+    leaders: list[int] = []
     while free.any() and len(leaders) < MOST_FAMILIES:
         leaders.append(int(np.where(free, alike[:, free].sum(axis=1), -1).argmax()))
         free &= ~alike[leaders[-1]]

@@ -141,10 +141,8 @@ def _pick_peaks(envelope: np.ndarray, refractory_s: float) -> np.ndarray:
     doubtful |= (since_s < 0.32) & (of_last < 0.85) & (until_s > 1.5 * since_s)
     kept = ~p_wave & ~t_wave
     peaks, chosen = peaks[kept], ((heights > CLEAR) & ~doubtful)[kept]
-    floor = rank_filter(envelope[::8], 9, 25)
-    while chosen.sum() > 2 and len(
-        more := _search_back(envelope, peaks, chosen, floor[peaks // 8])
-    ):
+    floor = rank_filter(envelope[::8], 9, 25)[peaks // 8]  # the quieter part of 1.6 s
+    while chosen.sum() > 2 and len(more := _search_back(envelope, peaks, chosen, floor)):
         chosen[more] = True
     # The centre of a complex is steadier than its top, which may have two humps.
     around = np.clip(peaks[chosen, None] + np.arange(-7, 8), 0, len(envelope) - 1)

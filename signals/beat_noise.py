@@ -34,11 +34,12 @@ def noisy_beats(
 
 
 def flutter_waves(leads: np.ndarray, times_s: np.ndarray, doubtful: np.ndarray) -> np.ndarray:
-    """Mark the `doubtful` peaks that are waves of ventricular flutter or fibrillation."""
+    """Mark the waves of ventricular flutter or fibrillation, around runs of `doubtful` peaks."""
     flutter = long_runs(doubtful, 3)
     if flutter.any():
         flutter[flutter] = _oscillating(cut_waves(leads, times_s[flutter], (-1.0, 1.0))).any(axis=1)
-    return doubtful & (running_share(flutter, 2 * NOISY_BEATS + 1) > 0.25)
+    share = running_share(flutter, 2 * NOISY_BEATS + 1)
+    return share > np.where(doubtful, 0.25, 0.5)  # some waves happen to look like a normal beat
 
 
 def _oscillating(waves: np.ndarray) -> np.ndarray:

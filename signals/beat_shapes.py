@@ -1,6 +1,6 @@
 """How far one wave of each beat lies from the same wave of the normal beats around it."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -32,9 +32,9 @@ class Difference(NamedTuple):
     noise_share: np.ndarray  # how far the beats nearby are from repeating anything
     size: np.ndarray  # the root mean square of the normal wave
 
-    def where(self, mask: np.ndarray, other: Self) -> Self:
+    def where(self, mask: np.ndarray, other: "Difference") -> "Difference":
         """Return this difference for the beats in `mask`, and `other` for the rest."""
-        return self._make(np.where(mask, a.T, b.T).T for a, b in zip(self, other, strict=True))
+        return Difference(*(np.where(mask, a.T, b.T).T for a, b in zip(self, other, strict=True)))
 
 
 def compare_waves(

@@ -220,8 +220,9 @@ class HeartbeatsView(View):
         columns = {name: values[chosen] for name, values in beats.columns.items()}
         # The lead that shows a shape best is named for it, unless its sensor is in trouble.
         lead = (beats.shape.lead_ratio[chosen] * np.where(troubled, 1e-6, 1)).argmax(axis=1)
-        for index, name in enumerate(self.channels or ()):
-            columns[f"{name} shape_z"] = beats.shape_z[chosen] * (lead == index)
+        named = np.array(self.channels)[lead]
+        for name in self.channels or ():
+            columns[f"{name} shape_z"] = beats.shape_z[chosen] * (named == name)
         columns[SHAPE.value] = 100 * beats.shape.share[chosen, lead]
         columns[SHAPE.usual] = 100 * beats.shape.usual_share[chosen, lead]
         return columns

@@ -13,6 +13,7 @@ from physioad.data.views.cutting import cut_interval
 from physioad.data.views.heartbeats import THRESHOLD, HeartbeatsView
 from physioad.errors import ConfigError, DataError
 from physioad.signals.beat_shapes import distances
+from physioad.signals.beat_timing import interval_spread
 from physioad.signals.beat_waves import interpolate
 from support.heartbeats import NORMAL, WIDE, heart
 
@@ -20,12 +21,13 @@ RATE_HZ = 128
 P, *QRST = NORMAL
 SHAPES = {
     "N": NORMAL,
+    "n": NORMAL,  # ectopic, but only its timing shows it
     "V": WIDE,
     "A": ((*P[:2], -0.12), *QRST),  # an ectopic P wave
     "f": QRST,  # none
     "T": (*NORMAL[:3], (0.25, 0.05, -0.5)),
     "B": (P, (0, 0.012, 0.5), (0.05, 0.025, -0.7), NORMAL[3]),  # conducted in another way
-    "s": ((0, 0.02, 0.3),),
+    "s": ((0, 0.02, 0.22),),
 }
 
 
@@ -87,6 +89,7 @@ def test_each_beat_has_a_window_and_only_the_ectopic_ones_are_flagged(rate_hz, g
     np.testing.assert_allclose(table.start_s[1:], table.end_s[:-1], atol=2e-6)
     assert list(kinds[table.flagged]) == ["V", "A"]
     assert list(table.why[table.flagged]) == ["L0 shape_z", "premature_z"]
+    assert not table.pause_z.any()  # a compensatory pause is none
     early = table[kinds == "A"].iloc[0]
     assert (early.interval_s, early.usual_interval_s) == pytest.approx((0.62, 0.8), abs=0.03)
 
@@ -100,8 +103,8 @@ def test_each_beat_has_a_window_and_only_the_ectopic_ones_are_flagged(rate_hz, g
         pytest.param([sinus(60), ("V", 0.8, 30), sinus(60)], id="wide run at the same rate"),
         pytest.param([sinus(60), ("f", 0.66, 20), sinus(60)], id="atrial run"),
         pytest.param([("AAAAAAN", (*[0.68] * 6, 0.85), 25)], id="mostly atrial"),
-        pytest.param([("ffffN", (*[0.7] * 4, 1.9), 25)], id="runs between arrests"),
-        pytest.param([sinus(30), ("VN", 0.4, 1), sinus(30)], id="interpolated"),
+        pytest.param([("nnnnN", (*[0.7] * 4, 1.9), 25)], id="runs between arrests"),
+        pytest.param([sinus(9), ("VN", 0.4, 1)] * 8, id="interpolated"),
         pytest.param([sinus(30), ("T", 0.8, 1), sinus(30)], id="inverted T wave"),
         pytest.param([sinus(30), ("sN", (0.6, 1.0), 1), sinus(30)], id="small beat"),
         pytest.param([sinus(3), ("VN", (0.5, 1.1), 1), sinus(1)], id="five seconds"),
@@ -109,7 +112,7 @@ def test_each_beat_has_a_window_and_only_the_ectopic_ones_are_flagged(rate_hz, g
 )
 def test_the_normal_beat_is_found_among_ectopic_ones(parts):
     beats, kinds = judged(*parts)
-    assert beats.flagged[kinds != "N"].mean() > 0.93
+    assert beats.start_s.is_unique and beats.flagged[kinds != "N"].mean() > 0.93
     assert beats.flagged[kinds == "N"].mean() < 0.04
 
 
@@ -128,12 +131,32 @@ def test_a_lasting_change_of_shape_is_normal_and_a_single_such_beat_is_not():
 def test_a_gradual_rise_is_no_run_of_premature_beats():
     swing_s = 0.9 + 0.12 * np.cos(np.arange(24) * 2 * np.pi / 24)
     assert not judged(("N" * 24, swing_s, 6))[0].flagged.any()
+    startle = ("N" * 20, np.linspace(0.68, 0.8, 20), 1)  # a sudden rise, but a slow return
+    assert not judged(sinus(40), startle, sinus(20))[0].flagged[42:].any()
+
+
+def test_conduction_that_returns_after_a_block_is_not_premature():
+    beats, _ = judged(sinus(100), sinus(15, 1.6), sinus(15), sinus(15, 1.6))
+    assert not beats.flagged[118:126].any()
+
+
+@pytest.mark.parametrize("pattern_s", [(0.6, 0.9), (0.8, 0.6, 0.9)])
+def test_bigeminy_and_trigeminy_are_not_irregular(pattern_s):
+    intervals = np.log(np.tile(pattern_s, 40))
+    assert interval_spread(intervals, np.isfinite(intervals)).max() < 0.02
+
+
+def test_brief_noise_raises_the_bar_for_shape():
+    values, times_s, _ = ecg(sinus(100))
+    values[40 * RATE_HZ : 46 * RATE_HZ] += np.random.default_rng(1).normal(0, 0.09, 6 * RATE_HZ)
+    beats = at(windows(recording_of(values)), times_s)
+    assert beats.scorable.all() and (beats["L0 shape_z"][52:56] < 2).all()
 
 
 def test_timing_is_no_evidence_in_fibrillation_but_its_onset_is():
     fibrillation = ("f" * 200, np.random.default_rng(0).uniform(0.5, 1.1, 200), 1)
     beats, kinds = judged(fibrillation, ("V", 0.6, 1), fibrillation)
-    assert list(kinds[beats.flagged]) == ["V"]
+    assert list(kinds[beats.flagged]) == ["V"] and not beats.premature_z.any()
     beats, _ = judged(sinus(400), fibrillation, sinus(100))
     assert (beats.why[430:470] == "irregularity_z").all() and beats.flagged[430:470].all()
     assert not beats.flagged[510:570].any()
@@ -180,6 +203,13 @@ def test_a_stretch_without_any_good_lead_is_unscorable(loss):
     assert not table.scorable[table.start_s.between(33, 46)].any()
     outside = table[~table.start_s.between(28, 52)]
     assert outside.scorable.all() and not outside.flagged.any()
+
+
+def test_leads_may_differ_in_rate_and_length_and_share_a_name():
+    (values, _, kinds), fast = ecg(*MIXED), ecg(*MIXED, rate_hz=500)[0][:5000]
+    leads = Channel("ECG", values, RATE_HZ, "", "ecg"), Channel("ECG", fast, 500, "", "ecg")
+    table = windows(Recording("heart", leads), seconds=10, episode_s=1)
+    assert list(kinds[table.flagged]) == ["V", "A"] and table["ECG shape_z"].max() > THRESHOLD
 
 
 def test_ventricular_fibrillation_is_not_taken_for_noise():
