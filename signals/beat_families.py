@@ -109,7 +109,7 @@ def _choose_normal(
     widths = np.array([(w.std() + TINY) / (np.diff(w).std() + TINY) for w in shapes])
     intervals = np.log(np.pad(np.diff(times_s), 1, mode="edge"))
     before, after = intervals[:-1], intervals[1:]
-    lateness = np.array([np.median(before[own] - after[own]) for own in members])
+    lateness = np.array([np.mean(before[own] - after[own]) for own in members])
     merit = np.log(counts) + 4 * lateness.clip(-0.5, 0.1) - 4 * np.log(widths) * (type == "ecg")
     main = int(np.where(counts >= 0.15 * counts.max(), merit, -np.inf).argmax())
 
