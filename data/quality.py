@@ -104,7 +104,7 @@ def sensor_trouble(
     trouble = np.zeros((len(start_s), len(excerpts)), dtype=np.int8)
     if accelerometer:
         moving = in_movement(accelerometer, *_positions(accelerometer[0], start_s, end_s))
-        trouble[np.ix_(moving, [item.type in MOVEMENT_SPOILS for item in excerpts])] = MOVEMENT
+        trouble[np.outer(moving, [item.type in MOVEMENT_SPOILS for item in excerpts])] = MOVEMENT
     for index, excerpt in enumerate(excerpts):
         rate_hz = excerpt.rate_hz
         flat_s = FLAT_S.get(excerpt.type, 0.0)

@@ -89,7 +89,8 @@ def _working_offer(
             view.select(rename_channels(recording, {**names, **offer}, layout))
             return offer
         except MissingChannelError as error:
-            mapped, more = {*names, *offer}, {}
+            mapped = {*names, *offer}
+            more: dict[str, str] = {}
             for type in {item.kind for item in error.missing} - {"other"}:
                 missing = [item.name for item in error.missing if item.kind == type]
                 free = [c.name for c in error.free if c.type == type and c.name not in mapped]
