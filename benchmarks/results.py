@@ -6,10 +6,12 @@ optionally `text`, `after`, `columns` and `control` (the folder of a run: the ro
 and tested against it). A column is a figure's name, or a {heading: path} into metrics.json. A run
 has `folder` and `arguments`, and optionally `label`, `variants` (further rows) and `hidden` (a
 step, such as pre-training, with no row). No two tables share a title. `ablations.py` describes
-tables over several seeds.
+tables over several seeds. A table of other figures has only `figures` and `method` beside its
+texts: MODULE.FUNCTION takes the two folders and returns {row: {heading: value}}.
 """
 
 import argparse
+import importlib
 import os
 import shlex
 from pathlib import Path
@@ -58,7 +60,10 @@ def cell(figures, column, scope):
         interval = figures.get("intervals", {}).get(scope, {}).get(column)
         return with_interval(figures[scope].get(column), interval)
     (path,) = column.values()
-    value = stored(figures, path)
+    return figure(stored(figures, path))
+
+
+def figure(value):
     return f"{value:,}" if isinstance(value, int) else number(value)
 
 
@@ -116,6 +121,23 @@ def seeded_rows(table, options):
     return [markdown(headings, grid), f"{what}{spread} {footnote(list(runs), 'pooled')}"]
 
 
+def computed_rows(table, options):
+    """Return what `measured_rows` does for a table with `figures`."""
+    if options.data is None:
+        raise ConfigError(f"'{table['title']}' is measured on the recordings. Give --data.")
+    module, _, function = table["figures"].partition(".")
+    rows = getattr(importlib.import_module(module), function)(Path(options.data), options.runs)
+    headings = list(dict.fromkeys(heading for row in rows.values() for heading in row))
+    grid = [[name, *(figure(row.get(key)) for key in headings)] for name, row in rows.items()]
+    return [markdown(headings, grid), table["method"].strip()]
+
+
+def rows_of(table, options):
+    if "figures" in table:
+        return computed_rows(table, options)
+    return (seeded_rows if "seeds" in table else measured_rows)(table, options)
+
+
 def markdown(headings, grid):
     grid = [["Run", *headings], ["---", *["---:"] * len(headings)], *grid]
     return "\n".join(f"| {' | '.join(row)} |" for row in grid)
@@ -132,10 +154,12 @@ def render_table(table, rows):
     """Return one table of a study file as Markdown blocks: heading, commands, rows and notes."""
     steps = [
         f"python train.py {arguments_of(table, entry)} output=RUNS/{entry['folder']}"
-        for entry in table["runs"]
+        for entry in table.get("runs", ())
         if entry.get("hidden")
     ]
-    if "seeds" in table:
+    if "figures" in table:
+        steps.append(f"python benchmarks/results.py {shlex.quote(table['title'])} --data DATA")
+    elif "seeds" in table:
         steps.append(f"python train.py -m {table['arguments']} {swept(table)} ...")
     elif len(steps) < len(table["runs"]):
         steps.append(f"python train.py {table.get('arguments', '')} ...")
@@ -173,7 +197,7 @@ def main(arguments):
         if not any(part in table["title"] for table in tables):
             raise ConfigError(f"No table in {STUDIES} has '{part}' in its title.")
     renewed = {
-        table["title"]: (seeded_rows if "seeds" in table else measured_rows)(table, options)
+        table["title"]: rows_of(table, options)
         for table in tables
         if not options.text and any(part in table["title"] for part in options.titles or [""])
     }

@@ -25,7 +25,7 @@ from .rows import concatenate
 OVERRIDES = ("experiment=auto", "protocol=full", "trainer=cpu")
 # A longer recording is learned from stretches spread evenly over it, to bound time and memory.
 MOST_WINDOWS, MOST_BYTES, STRETCHES = 4000, 128 << 20, 100
-AROUSED_SHARE, AROUSAL_SD = 0.3, 2.0
+AROUSED_SHARE, AROUSAL_SD = 0.3, 2.5
 
 
 def fit_own_normal(recording: Recording, view: View) -> tuple[Detector, list[str]]:
