@@ -38,7 +38,9 @@ class Evaluator:
 
     def calibration_rows(self, data: WindowDataModule) -> dict[str, np.ndarray]:
         """Return the rows that the threshold is fitted on, by side."""
-        sides = data.sides()
+        sides, testable = data.sides(), data.windows.testable
+        if self.threshold.skips_baseline and testable[data.training].any():
+            sides = {side: rows[testable[rows]] for side, rows in sides.items()}
         present = [side for side, rows in sides.items() if len(rows)]
         return {side: sides[side] for side in self.threshold.calibration_sides(present)}
 

@@ -13,10 +13,10 @@ from ...signals.beats import LOWEST_RATE_HZ, find_beats
 from ...signals.filters import band_filter, bridge_gaps, resample_at
 from ...signals.hrv import rate_and_rmssd
 from ...signals.pulse_rate import spectral_pulse_rates
-from ..channels import Wanted, in_unit, match_channels
+from ..channels import Wanted, match_channels
 from ..layout import Layout
+from ..movement import find_accelerometer
 from ..recording import Channel, Recording
-from ..units import quantity, standard_unit
 from .base import Block, Excerpt, Piece, View, require_positive
 
 UNITS = {"hr": "bpm", "rmssd": "ms", "eda_level": "log µS", "eda_activity": "log µS/s"}
@@ -170,13 +170,13 @@ class VitalsView(View):
                 since_s = times_s - excerpt.start_s
                 rates = spectral_pulse_rates(excerpt.values, excerpt.rate_hz, since_s)
                 reduced["spectrum"] = np.stack([times_s, rates], axis=1)
-            elif excerpt.type != "acc":
+            elif excerpt.type != "movement":
                 reduced[excerpt.type] = _reduced(excerpt, block)
-        if axes := [excerpt for excerpt in block.excerpts if excerpt.type == "acc"]:
+        if axes := [excerpt for excerpt in block.excerpts if excerpt.type == "movement"]:
             length = min(len(axis.values) for axis in axes)
             values = bridge_gaps(np.stack([axis.values[:length] for axis in axes]))
             size = axes[0]._replace(values=movement(values, axes[0].rate_hz))
-            reduced["acc"] = _reduced(size, block)
+            reduced["movement"] = _reduced(size, block)
         return reduced
 
     def _measure(self, rows: np.ndarray, type: str) -> dict[str, float]:
@@ -184,7 +184,7 @@ class VitalsView(View):
         if type in LOWEST_RATE_HZ:
             return dict(zip(("hr", "rmssd"), rate_and_rmssd(rows[:, 0], least_s), strict=True))
         values = rows[:, 1]
-        if type == "acc":
+        if type == "movement":
             return {"movement": float(np.nan_to_num(values).mean())}
         if type == "spectrum":
             rates = values[np.isfinite(values)]
@@ -205,13 +205,13 @@ class VitalsView(View):
 
 
 def accelerometer(recording: Recording) -> list[Channel]:
-    """Return up to three axes of the recording's first accelerometer in g, if its unit is known."""
-    axes = [
-        in_unit(channel, "g", recording.name)
-        for channel in recording.channels
-        if channel.type == "acc" and quantity(standard_unit(channel.unit)) == "acceleration"
-    ]
-    return [axis for axis in axes if axis.rate_hz == axes[0].rate_hz][:3]
+    """Return the axes of the accelerometer that is worn with the pulse or EDA sensor, if in g.
+
+    They get the type `movement`, as a view that reads `acc` is taken to look for movement itself.
+    """
+    sensor = min(recording.channels, key=lambda item: item.type not in ("ppg", "eda"))
+    axes = find_accelerometer(recording, sensor)
+    return [replace(axis, type="movement") for axis in axes if axis.unit == "g"]
 
 
 def _trend(eda: np.ndarray) -> float:
