@@ -1,12 +1,6 @@
-"""What `detect --recalibrate` does to the flags of real recordings, and when `detect` warns.
+"""What `detect --recalibrate` does to the flags of real recordings, for results.md."""
 
-python benchmarks/recalibration.py DATA RUNS    # DATA holds wesad-wrist, stress-predict and mitdb
-"""
-
-import json
-import sys
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -62,39 +56,34 @@ def flag_shares(run, recordings):
     table = pd.concat(tables)
     normal, anomalous = (table[table.label == label] for label in (0, 1))
     return {
-        "normal flagged": normal.flagged.mean(),
-        "anomalous flagged": anomalous.flagged.mean(),
-        "normal flagged, recalibrated": normal.adapted.mean(),
-        "anomalous flagged, recalibrated": anomalous.adapted.mean(),
-        "recordings warned of": sum(warned),
-        "recordings": len(warned),
-        "normal with movement": normal.quality.eq("movement").mean(),
-        "anomalous with movement": anomalous.quality.eq("movement").mean(),
+        "Normal": normal.flagged.mean(),
+        "Anomalous": anomalous.flagged.mean(),
+        "Normal, recalibrated": normal.adapted.mean(),
+        "Anomalous, recalibrated": anomalous.adapted.mean(),
+        "Files warned of": sum(warned),
+        "Files": len(warned),
     }
 
 
 def figures(data_root, runs_folder):
     """Return the figures of `flag_shares` by model and data set. Finished runs are reused."""
-    data_root, runs_folder = Path(data_root), Path(runs_folder)
 
     def trained(name, words, data):
         words = [*words, f"data.root={data_root / data}", "evaluation.resamples=1"]
-        return physioad.run_study(*words, output=runs_folder / name)
+        return physioad.run_study(*words, output=runs_folder / "recalibration" / name)
 
     found = {}
     for name, words in WRIST_MODELS.items():
         run = trained(f"{name}-full", [*words, "protocol=full"], "wesad-wrist")
-        found[f"{name} on stress-predict"] = flag_shares(
+        found[f"{name} on `stress-predict`"] = flag_shares(
             run, wristbands(data_root / "stress-predict")
         )
         run = trained(f"{name}-kfold", [*words, *HELD_OUT], "wesad-wrist")
-        found[f"{name} on held-out wesad-wrist"] = flag_shares(
+        found[f"{name} on `wesad-wrist`, held out"] = flag_shares(
             run, wristbands(data_root / "wesad-wrist")
         )
     run = trained("beats-kfold", [*BEAT_MODEL, *HELD_OUT], "mitdb")
-    found["beat_distance on held-out mitdb"] = flag_shares(run, holters(run, data_root / "mitdb"))
+    found["beat_distance on `mitdb`, held out"] = flag_shares(
+        run, holters(run, data_root / "mitdb")
+    )
     return found
-
-
-if __name__ == "__main__":
-    print(json.dumps(figures(*sys.argv[1:]), indent=2))

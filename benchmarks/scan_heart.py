@@ -1,7 +1,5 @@
-"""How well `physioad.scan` finds the ectopic beats of MIT-BIH: python scan_heart.py DATA_ROOT."""
+"""How well `physioad.scan` finds the ectopic beats of MIT-BIH, for results.md."""
 
-import json
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -42,19 +40,15 @@ def summary(beats: pd.DataFrame) -> dict:
     ]
     flagged = beats.groupby("kind").flagged.mean()
     return {
-        "records with an AUROC": len(records),
-        "mean AUROC": float(np.mean([roc_auc_score(part.label, part.score) for part in records])),
-        **{f"{kind} flagged": float(share) for kind, share in flagged.items()},
+        "Records with an AUROC": len(records),
+        "Mean AUROC": float(np.mean([roc_auc_score(part.label, part.score) for part in records])),
+        **{f"{kind.capitalize()} flagged": float(share) for kind, share in flagged.items()},
     }
 
 
-def figures(data_root: str | Path) -> dict:
+def figures(data_root: Path, runs: Path) -> dict:
     """Return the figures of all records in `data_root`/mitdb, and of every other one by name."""
     headers = [p for p in sorted(Path(data_root, "mitdb").glob("???.hea")) if p.stem not in PACED]
     tables = [scored_beats(header) for header in headers]
-    parts = {"all": tables, "first half": tables[::2], "second half": tables[1::2]}
+    parts = {"All": tables, "101, 108, 112, ...": tables[::2], "106, 109, 114, ...": tables[1::2]}
     return {name: summary(pd.concat(part)) for name, part in parts.items()}
-
-
-if __name__ == "__main__":
-    print(json.dumps(figures(sys.argv[1]), indent=2))

@@ -1,6 +1,6 @@
 """The personal baseline: a subject's values relative to the start of their kept time.
 
-Training (`Windows`), scoring a recording (`Scanner`) and describing an event all take it from here.
+Training (`Windows`) and scoring a recording (`Scanner`) both take it from here.
 """
 
 import warnings
@@ -36,19 +36,6 @@ def measure_baseline(values: np.ndarray, scaled: bool) -> Baseline:
         deviation = np.nanstd(values, axis=axes, keepdims=True, dtype=np.float64)
     usable = scaled & (deviation > 1e-6 * np.abs(centre))
     return Baseline(np.asarray(centre), np.where(usable, deviation, 1.0))
-
-
-def measure_robust_baseline(values: np.ndarray, overlapping: list[bool]) -> Baseline:
-    """Measure the median and a robust SD of (windows, measures), to describe an event against.
-
-    Overlapping windows share most of their samples, which shrinks the robust SD, so a measure
-    that is marked `overlapping` gets at least its plain SD. Beats do not overlap, and their
-    baseline may hold ectopic ones.
-    """
-    centre = np.median(values, axis=0)
-    spread = 1.4826 * np.median(np.abs(values - centre), axis=0)
-    spread = np.where((spread == 0) | overlapping, np.maximum(spread, values.std(axis=0)), spread)
-    return Baseline(centre, np.maximum(spread, 1e-3 * np.abs(centre) + 1e-12))
 
 
 def defines_baseline(kept_s: np.ndarray, length_s: np.ndarray, baseline_s: float) -> np.ndarray:

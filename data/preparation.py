@@ -30,7 +30,7 @@ def bind_view(view: View, sources: Sequence[Source], strict: bool) -> View:
     problems = []
     for source in sources:
         try:
-            with _caught_warnings():  # they come again when it is cut
+            with caught_warnings():  # they come again when it is cut
                 recording = source.load()
             if recording.intervals:
                 bound = view.bind(recording)
@@ -50,7 +50,7 @@ def prepare_source(source: Source, path: Path, view: View) -> Prepared:
     Signals go to `path` as raw float32 while they are cut, so they need not fit in memory.
     """
     try:
-        with path.open("wb") as file, _caught_warnings() as warnings:
+        with path.open("wb") as file, caught_warnings() as warnings:
             return _prepare(source, view, file)._replace(warnings=warnings)
     except DataError as error:
         return Prepared({}, {}, problem=str(error))
@@ -98,7 +98,7 @@ def _prepare(source: Source, view: View, file: BinaryIO) -> Prepared:
 
 
 @contextmanager
-def _caught_warnings() -> Iterator[list[str]]:
+def caught_warnings() -> Iterator[list[str]]:
     """Collect the readers' warnings, to be cached so that every later run reports them too."""
     messages: list[str] = []
 

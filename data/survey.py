@@ -12,7 +12,7 @@ from ..errors import DataError
 from .channel_names import name_key
 from .channels import Wanted, match_channels
 from .datasets.source import Source
-from .preparation import _caught_warnings as caught_warnings
+from .preparation import caught_warnings
 from .recording import Channel, Recording
 
 SAMPLED_SUBJECTS, SAMPLED_RECORDINGS = 20, 40  # the second is of each subject

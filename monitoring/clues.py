@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..data.features import feature_set
-from ..data.features.meanings import meaning
 from ..data.layout import Layout
 from ..data.quantities import Quantity, plain_quantity
 from ..data.views.vitals import EDA_MEASURES
 from ..models.base import Detector
+from .meanings import meaning
 from .scanner import Scanner
 
 HEART_TYPES = ("ecg", "ppg", "hr")
 SOURCE_TYPES = {  # the signals from which `view=vitals` takes each measure
     **dict.fromkeys(("hr", "rmssd", "pulse_rmssd"), HEART_TYPES),
     **dict.fromkeys(EDA_MEASURES, ("eda",)),
-    "movement": ("acc",),
+    "movement": ("movement",),
 }
 
 

@@ -94,12 +94,13 @@ class RecordingScorer:
         reasons = Reasons(scanner, [names.get(channel.name, channel.name) for channel in chosen])
         self._tracker = EventTracker(reasons, lower)
         self._collector = StripCollector(view, chosen, self._tracker)
+        is_scan = detector.deployment.facts.get("scan")  # its channels are the recording's own
         self.setting = RecordingInfo(
             recording.name,
             str(detector.deployment.facts.get("model") or type(detector).__name__),
             upper,
             lower,
-            describe_matches(recording, names, chosen, layout),
+            [] if is_scan else describe_matches(recording, names, chosen, layout),
             scanner.measurer.channels,
             reasons.measures,
             scanner.notices,

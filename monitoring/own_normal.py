@@ -9,7 +9,7 @@ from ..data.cache import WindowedData
 from ..data.quality import Sensors, recording_quality
 from ..data.recording import Interval, Recording
 from ..data.views.base import View
-from ..data.views.cutting import cut_interval
+from ..data.views.cutting import Cut, cut_interval
 from ..data.views.vitals import VitalsView
 from ..data.windows import Windows
 from ..errors import DataError
@@ -65,7 +65,7 @@ def _arousal_overrides(view: VitalsView) -> list[str]:
 def _sampled_windows(recording: Recording, view: View) -> Windows:
     sensors, layout = Sensors(view.select(recording), recording), view.layout()
     stretches = _stretches(recording.duration_s, view)
-    cuts = []
+    cuts: list[Cut] = []
     with progress("Learning what is usual", len(stretches)) as advance:
         for stretch in stretches:
             cuts += cut_interval(view, sensors, stretch)

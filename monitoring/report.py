@@ -62,8 +62,9 @@ def write_report(
     if troubles:
         parts = [part for group in troubles for part in _group(group, info, {})]
         sections.append(Section("Sensor trouble", [TROUBLE, *parts]))
-    matches = [line.split(" -> ", 1) for line in info.matches]
-    sections.append(Section("Channels", [Table(["Recording", "Detector"], matches, prose=True)]))
+    if matches := [line.split(" -> ", 1) for line in info.matches]:
+        table = Table(["Recording", "Detector"], matches, prose=True)
+        sections.append(Section("Channels", [table]))
     subtitle = f"detector {info.detector} · {_threshold(info, summary)}"
     write_text(
         path, render_page(info.recording, subtitle, sections, info.notices + summary.notices())

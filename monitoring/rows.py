@@ -5,11 +5,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..data.features.meanings import meaning
 from ..data.layout import Layout
 from ..data.quality import WAVEFORM_HZ
 from ..data.quantities import Quantity, plain_quantity
 from ..data.views.base import View
+from .meanings import meaning
 
 WAVEFORMS = ("ecg", "ppg", "eeg", "emg", "eog", "resp")  # their mean level says nothing
 Table = TypeVar("Table", bound=tuple)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ...errors import ConfigError
 from .base import Boundary, Calibration, Threshold
-from .null import excess, fit_null
+from .null import Null, excess, fit_null
 
 CONFIDENCE_SD, TAIL_SD, FAR_SD = 1.28, 1.64, 2.5  # one-sided 10%, 5% and 0.6%
 # The excess, at its lower confidence limit, from which anomalies are believed in part and in full.
@@ -56,14 +56,14 @@ class Auto(Threshold):
         null = fit_null(scores)
         found, far = excess(scores, groups, null), excess(scores, groups, null, FAR_SD)
         certain = max(far.share - CONFIDENCE_SD * far.error, 0.0)
-        few = max(min(self.clean_share, np.mean(scores > null.score_at(TAIL_SD))), certain)
+        few = max(min(self.clean_share, _tail_share(scores, null)), certain)
         least = found.share - CONFIDENCE_SD * found.error
         belief = float(np.interp(least, [DOUBTED_SHARE, BELIEVED_SHARE], [0, 1]))
         for _ in range(REFITS):
             null = fit_null(scores, min(found.share, LARGEST_SHARE))
             found = excess(scores, groups, null)
         most = found.share - CONFIDENCE_SD * found.error + SPARE_SHARE
-        many = min(np.mean(scores > null.score_at(TAIL_SD)), most)
+        many = min(_tail_share(scores, null), most)
         flagged = min(few + belief * max(many - few, 0), LARGEST_SHARE)
         share = min(certain + belief * max(found.share - certain, 0), LARGEST_SHARE)
         # Between two scores, so that tied ones fall on the same side, and never inside the null.
@@ -71,3 +71,8 @@ class Auto(Threshold):
         between = (lowest + scores[scores < lowest].max(initial=scores.min())) / 2
         upper = max(between if flagged else scores.max(), null.score_at(TAIL_SD))
         return Boundary(float(upper), anomalous_share=share)
+
+
+def _tail_share(scores: np.ndarray, null: Null) -> float:
+    """Return the share of the scores above the null's 95th percentile."""
+    return float(np.mean(scores > null.score_at(TAIL_SD)))

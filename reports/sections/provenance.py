@@ -1,6 +1,6 @@
 """A run's provenance: its data, training losses, skipped recordings, failed folds and config."""
 
-from ...experiments.config import flatten
+from ...experiments.config import flatten, view_choice_lines
 from ...experiments.run import Run
 from ..page import ABSENT, Picture, Section, Table
 from ..plots import ANOMALOUS, NORMAL, canvas
@@ -12,6 +12,8 @@ def sections(run: Run) -> list[Section]:
     """Return the section on the run's data, training and settings."""
     study = run.study
     parts: list[str | Table | Picture] = [run.description]
+    if lines := view_choice_lines(run.config):
+        parts.append(Table(["What view=auto chose"], [[line] for line in lines], prose=True))
     tallies = {
         "unscorable windows": study["unscorable"],
         "windows in a personal baseline, not tested": study["baseline_windows"],

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from physioad.data.features import descriptors, descriptors_2, feature_set
-from physioad.data.features.meanings import meaning
 from physioad.data.layout import Layout
 from physioad.data.quantities import Quantity
 from physioad.data.recording import Channel, Recording
 from physioad.data.views.cutting import cut_interval
 from physioad.data.views.vitals import VitalsView
 from physioad.evaluation.events import merge_windows
+from physioad.monitoring.meanings import meaning
 from physioad.monitoring.monitor import RecordingScorer, load
 from physioad.monitoring.rows import concatenate, select_rows
 from physioad.monitoring.usual import KEPT_WINDOWS, Usual

@@ -11,9 +11,9 @@ from operator import mul
 
 import numpy as np
 
-from ...signals.activity import EDA_RESPONSE_US
-from ..quantities import Quantity
-from ..views.vitals import ACTIVITY_FLOOR_MICROSIEMENS_PER_S, LEVEL_FLOOR_MICROSIEMENS
+from ..data.quantities import Quantity
+from ..data.views.vitals import ACTIVITY_FLOOR_MICROSIEMENS_PER_S, LEVEL_FLOOR_MICROSIEMENS
+from ..signals.activity import EDA_RESPONSE_US
 
 SIGNAL_WORDS = {
     "ecg": "ECG",

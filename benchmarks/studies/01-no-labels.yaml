@@ -1,0 +1,45 @@
+title: No labels and no settings
+text: |
+  Every choice here is made by rule, and labels serve only to judge. **All of these data
+  [informed the design](auto.md#what-the-design-has-seen)**, so expect less on other studies.
+tables:
+  - title: A folder as it comes, with experiment=auto
+    figures: auto_figures.studies
+    method: >
+      Pooled over the test windows of five folds. FPR is the false-positive rate. The best F1 is that
+      of any threshold on the same scores. "Anomalous" is the true share of the test windows, beside
+      the rule's estimate. The last column is from a second run with `data.contamination=0`, which
+      learns from the normal windows alone.
+    after: >
+      `cinc2017` and `bonn` do not say whom a record is from, so one person may be on two sides of a
+      fold. In `eegmat` rest always comes first, so drift since the baseline helps any detector.
+      The even-numbered records of `cinc2017` did not guide its descriptors.
+  - title: Scanning a Holter record
+    figures: scan_heart.figures
+    method: >
+      Whole `mitdb` files with both leads. A beat that is missed or unscorable counts as a score of 0
+      and no flag. The AUROC is of ectopic against normal beats, in each record with five or more.
+    after: >
+      The rules were set on the second row's records, and then revised with all in view. Before that,
+      the third row's gave an AUROC of 0.979, and flagged 93% of supraventricular, 99% of ventricular
+      and 2.9% of normal beats. No other Holter set was at hand.
+  - title: Scanning a wristband or an EEG
+    figures: auto_figures.scans
+    method: >
+      Means over recordings. A wristband file is scanned whole, and judged on its labelled windows.
+      The EEG recordings are **joined**, not continuous: each is 20 segments of one seizure-free
+      `bonn` set and 2 seizure segments, from several people, in random order. Windows across a join
+      are left out. The last column scans a wristband's longest calm stretch alone, or the 20 segments.
+    after: Both wristband sets guided the threshold for vitals.
+  - title: Scanning a signal of unknown type
+    figures: scan_discords.figures
+    method: >
+      Series of `ucr`, each copied to a neutral name. One is found if its highest score after the
+      normal part lies within 100 samples of the anomaly. The plain matrix profile has the same period.
+  - title: Recalibrating on another study
+    figures: recalibration.figures
+    method: >
+      Shares of windows flagged in whole files, without and with `detect --recalibrate`. The wristband
+      models are trained on `wesad-wrist` with `experiment=wrist_stress`, or `auto` with
+      `experiment=auto`. Held-out figures are over three folds. The warning is that without the flag.
+    after: These recordings guided the rule's constants, with every model but `auto`.
