@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from ..data.formats import read_recording
-from ..data.recording import Channel, Interval, Recording
+from ..data.recording import Interval, Recording
+from ..data.survey import survey
 from ..data.views import discords, heartbeats
-from ..data.views.auto import NEEDS, AutoView, channel_list, suits_vitals
+from ..data.views.auto import NEEDS, AutoView, channel_list, judged, suits_vitals
 from ..data.views.base import View
-from ..data.views.raw import RawView
 from ..errors import DataError
 from ..models.deployment import Deployment
 from ..models.evidence import Evidence
@@ -72,7 +72,7 @@ def monitor_for(recording: Recording) -> Monitor:
     has_beats = any(c.rate_hz >= heartbeats.LEAST_RATE_HZ.get(c.type, math.inf) for c in channels)
     has_heart = has_beats or "hr" in types
     if has_heart and suits_vitals(channels) and recording.duration_s >= SHORTEST_VITALS_S:
-        monitor = _vitals_monitor(recording)
+        monitor = _fitted_monitor(recording, *AutoView().vitals(survey([recording], None, NEEDS)))
     elif has_beats and "eeg" not in types:
         monitor = _heartbeat_monitor(recording)
     elif types & {*NEEDS} - {*heartbeats.LEAST_RATE_HZ}:
@@ -98,7 +98,8 @@ def _heartbeat_monitor(recording: Recording) -> Monitor:
     view = heartbeats.HeartbeatsView().bind(replace(recording, channels=tuple(usable)))
     note = (
         f"Each heartbeat in {channel_list(view.select(recording))} is judged by its shape and "
-        "timing, and stretches of beats by their rate and regularity."
+        "timing, and stretches of beats by their rate and regularity. A change of rhythm is "
+        f"marked for its first {view.episode_s:g} s only; the heart rate shows how it goes on."
     )
     return _evidence_monitor(view, heartbeats.THRESHOLD, note)
 
@@ -122,17 +123,10 @@ def _evidence_monitor(view: View, threshold: float, note: str) -> Monitor:
     return Monitor(detector, view, [note])
 
 
-def _vitals_monitor(recording: Recording) -> Monitor:
-    choice = AutoView(kind="vitals", baseline_s=0).choose([recording])
-    return _fitted_monitor(recording, choice.view, choice.reasons[:-2])
-
-
 def _descriptor_monitor(recording: Recording) -> Monitor:
-    channels: list[Channel] = [c for c in recording.channels if c.type not in ("ecg", "ppg")]
-    view = (
-        AutoView(kind="raw", baseline_s=0).choose([replace(recording, channels=(*channels,))]).view
-    )
-    assert isinstance(view, RawView) and view.rate_hz
+    names = [item.name for item in judged(recording.channels) if item.type not in ("ecg", "ppg")]
+    view, _ = AutoView().raw(survey([recording], names, NEEDS))
+    assert view.rate_hz
     # A short recording gets short windows, so that there are enough to tell what is usual.
     shortest_s = max(SHORTEST_WINDOW_S, SHORTEST_WINDOW / view.rate_hz)
     seconds = max(min(view.seconds, recording.duration_s // (FEWEST_WINDOWS / 2)), shortest_s)

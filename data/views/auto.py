@@ -79,7 +79,8 @@ class AutoView:
         found = survey(recordings, names, NEEDS)
         is_vitals = suits_vitals(found.channels) and found.short_stretch_s >= 30
         kind = self.kind or ("vitals" if is_vitals and self.rate_hz is None else "raw")
-        view, reasons = self._vitals(found) if kind == "vitals" else self._raw(found)
+        view: View
+        view, reasons = self.vitals(found) if kind == "vitals" else self.raw(found)
         view, reason = self._with_baseline(view, found)
         given = [f"view.{key}" for key, value in vars(self).items() if value is not None]
         reasons += [reason, *[f"Given, and not chosen: {', '.join(given)}."] * bool(given)]
@@ -90,7 +91,8 @@ class AutoView:
         overrides = [f"view.{key}={_override(item)}" for key, item in changed.items()]
         return Choice(view, reasons, [f"view={kind}", *overrides])
 
-    def _vitals(self, found: Survey) -> tuple[View, list[str]]:
+    def vitals(self, found: Survey) -> tuple[VitalsView, list[str]]:
+        """Return the vitals view that suits the survey, with no baseline, and the reasons."""
         if self.rate_hz is not None:
             raise ConfigError("view.rate_hz does not apply to vitals. Set view.step_s instead.")
         recording = Recording("The study", tuple(found.channels))
@@ -128,7 +130,8 @@ class AutoView:
             reasons.append("Movement is context: it can explain a rise, and raises no alarm.")
         return view, reasons
 
-    def _raw(self, found: Survey) -> tuple[View, list[str]]:
+    def raw(self, found: Survey) -> tuple[RawView, list[str]]:
+        """Return the raw view that suits the survey, with no baseline, and the reasons."""
         channels = found.channels if self.channels is not None else judged(found.channels)
         types = {channel.type for channel in channels}
         rate_hz = self.rate_hz or max(
