@@ -6,8 +6,11 @@ from scipy import ndimage, signal
 from .filters import band_filter, bridge_gaps
 
 SEGMENT_S = 8.0
-BAND_HZ = (0.5, 4.0)
+BAND_HZ = (0.8, 4.0)  # the swing of an arm lies mostly below it
 RATES_BPM = np.arange(39.0, 201.0, 0.5)
+# The filter weakens a slow pulse, so its second harmonic may be the peak. Then the first and the
+# third are there too, with at least these shares of the peak's height.
+HARMONIC_SHARES = {0.5: 0.4, 1.5: 0.25}
 
 
 def spectral_pulse_rates(values: np.ndarray, rate_hz: float, centres_s: np.ndarray) -> np.ndarray:
@@ -30,4 +33,14 @@ def spectral_pulse_rates(values: np.ndarray, rate_hz: float, centres_s: np.ndarr
     spectra = signal.zoom_fft(segments, band_hz, len(RATES_BPM), fs=rate_hz, endpoint=True)
     varies = np.ptp(bridged.take(index, mode="clip"), axis=1) > 0
     usable = varies & (known.mean(axis=1) >= 0.75)
-    return np.where(usable, RATES_BPM[np.abs(spectra).argmax(axis=1)], np.nan)
+    return np.where(usable, _fundamental_bpm(np.abs(spectra)), np.nan)
+
+
+def _fundamental_bpm(spectra: np.ndarray) -> np.ndarray:
+    """Return the rate of each spectrum's peak, or half of it if the peak is a second harmonic."""
+    rates_bpm, rows = RATES_BPM[spectra.argmax(axis=1)], np.arange(len(spectra))
+    is_harmonic = (rates_bpm / 2 >= RATES_BPM[0]) & (1.5 * rates_bpm <= RATES_BPM[-1])
+    for ratio, share in HARMONIC_SHARES.items():
+        place = np.searchsorted(RATES_BPM[:-1], ratio * rates_bpm)
+        is_harmonic &= spectra[rows, place] > share * spectra.max(axis=1)
+    return np.where(is_harmonic, rates_bpm / 2, rates_bpm)

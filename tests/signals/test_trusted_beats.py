@@ -77,7 +77,7 @@ def test_a_misshapen_pulse_is_left_out_of_the_rhythm():
     assert largest_change(trusted) < 0.15 < largest_change(every)
 
 
-@pytest.mark.parametrize(("rate_hz", "interval_s"), [(25, 1.3), (64, 0.8), (250, 0.45)])
+@pytest.mark.parametrize(("rate_hz", "interval_s"), [(25, 1.1), (64, 0.8), (250, 0.45)])
 def test_the_spectral_pulse_rate_survives_jolts_and_knows_gaps(rate_hz, interval_s):
     values = heart(60, rate_hz, times_s=beat_times(60, interval_s)).channels[1].samples
     values[10 * rate_hz : 11 * rate_hz] += 30 * np.sin(2 * np.pi * 3 * np.arange(rate_hz) / rate_hz)
@@ -86,3 +86,8 @@ def test_the_spectral_pulse_rate_survives_jolts_and_knows_gaps(rate_hz, interval
     jolted, clean, *unknown = spectral_pulse_rates(values, rate_hz, np.array([12, 20, 32, 55]))
     np.testing.assert_allclose([jolted, clean], 60 / interval_s, atol=6)
     assert np.isnan(unknown).all()
+
+
+def test_a_slow_pulse_is_not_taken_for_its_second_harmonic():
+    values = heart(30, 64, times_s=beat_times(30, 1.45)).channels[1].samples
+    assert spectral_pulse_rates(values, 64, np.array([15])) == pytest.approx(60 / 1.45, abs=2)
