@@ -1,16 +1,12 @@
 """How many series of the UCR anomaly archive `physioad scan` finds, beside a plain matrix profile.
 
-    python benchmarks/scan_discords.py DATA_ROOT
-
 A series is found if its highest score after the normal part lies within 100 samples of the anomaly
 (Wu and Keogh 2021). Here the whole of that row must. A file's name holds the answer, so each series
 is scanned as a copy under a neutral name.
 """
 
-import json
 import re
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 
@@ -43,7 +39,6 @@ def judge(path: Path, copy: Path) -> dict:
     plain = starts[np.nanargmax(self_join(values, period, starts)[0])] + period // 2
     return {
         "design": bool(DESIGN.search(path.name)),
-        "copy": bool(re.search("DISTORTED|NOISE", path.name)),
         "found": near[top],
         "found_and_flagged": near[top] and rows.flagged[top],
         "plain_found": start - TOLERANCE <= plain <= end + TOLERANCE,
@@ -51,11 +46,8 @@ def judge(path: Path, copy: Path) -> dict:
     }
 
 
-def figures(data_root: str | Path) -> dict:
-    """Return the counts for `data_root`/ucr: in all, and for each part of the series.
-
-    `normal_flagged_share` is the mean share of flagged rows in the parts known to be normal.
-    """
+def figures(data_root: Path, runs: Path) -> dict:
+    """Return the counts for `data_root`/ucr: in all, and for each part of the series."""
     paths = sorted(Path(data_root, "ucr").glob("*.txt"))
     if not paths:
         raise FileNotFoundError(f"{data_root} holds no series in a folder named ucr.")
@@ -64,18 +56,14 @@ def figures(data_root: str | Path) -> dict:
         table = pd.DataFrame(map(judge, paths, copies))
 
     def counts(part: pd.DataFrame) -> dict:
-        hits = {key: int(part[key].sum()) for key in ("found", "found_and_flagged", "plain_found")}
-        share = float(part.normal_flagged.mean())
-        return {"series": len(part), **hits, "normal_flagged_share": share}
+        return {
+            "Series": len(part),
+            "Found": int(part.found.sum()),
+            "Found and flagged": int(part.found_and_flagged.sum()),
+            "Plain matrix profile": int(part.plain_found.sum()),
+            "Rows flagged in the normal part": float(part.normal_flagged.mean()),
+        }
 
-    parts = {
-        "design": table["design"],
-        "held_out": ~table["design"],
-        "originals": ~table["copy"],
-        "copies": table["copy"],
-    }
-    return counts(table) | {name: counts(table[chosen]) for name, chosen in parts.items()}
-
-
-if __name__ == "__main__":
-    print(json.dumps(figures(sys.argv[1]), indent=2))
+    seen = table["design"]
+    parts = {"All": table, "Seen in the design": table[seen], "Not seen": table[~seen]}
+    return {name: counts(part) for name, part in parts.items()}

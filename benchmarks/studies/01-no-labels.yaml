@@ -36,6 +36,9 @@ tables:
     method: >
       Series of `ucr`, each copied to a neutral name. One is found if its highest score after the
       normal part lies within 100 samples of the anomaly. The plain matrix profile has the same period.
+    after: >
+      The series that the design did not see are of the same kinds as those that it did, and 28 of
+      the 52 are distorted copies of others. Expect less on other signals.
   - title: Recalibrating on another study
     figures: recalibration.figures
     method: >
