@@ -6,6 +6,7 @@ from pathlib import Path
 from physioad.cli import run
 from physioad.data.formats.base import add_options, options_from
 from physioad.detect import add_output_options
+from physioad.errors import ConfigError
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -15,6 +16,8 @@ def main(arguments: list[str] | None = None) -> None:
     add_output_options(parser)
     add_options(parser)
     options = parser.parse_args(arguments)
+    if str(options.file) == "-":
+        raise ConfigError("scan needs a whole recording in a file. For a stream, use detect.")
 
     from physioad.data.formats import read_recording
 

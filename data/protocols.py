@@ -79,6 +79,11 @@ def auto(
     _check_folds(folds)
     if (subjects := table.subject.nunique()) > 1:
         return kfold(table, min(folds, subjects), validation_share, seed)
+    if len(table) < 4 * folds:
+        raise ConfigError(
+            f"The data has one subject with {len(table)} window(s), too few to divide into folds. "
+            "For a single recording, use physioad scan FILE."
+        )
     return within_subject(table, validation_share=validation_share, folds=folds, seed=seed)
 
 

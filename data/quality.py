@@ -25,6 +25,8 @@ UNKNOWN_FLAT_S, WAVEFORM_HZ = 2.0, 25.0  # for a channel of no known type, if it
 # A wearable's coarse EDA holds one value on calm or dry skin, but seldom for this long.
 STEADY_EDA_S, STEADY_EDA_SAMPLES = 60.0, 480  # whichever is less
 MOVEMENT_SPOILS = ("ppg", "eda")  # these sensors rest on the skin by pressure alone
+ZERO_IS_MISSING = ("hr", "spo2")  # what a monitor writes while it has no reading
+PROBES, PROBE_S = 15, 10.0
 READ_SAMPLES = 2_000_000
 
 
@@ -72,6 +74,16 @@ def recording_quality(
     return np.array(NAMES, dtype=object)[worst_trouble(trouble, scorable)]
 
 
+def is_mostly_lost(channel: Channel) -> bool:
+    """Tell whether most of 15 stretches from all over a channel are flat or missing."""
+    length_s, lost = min(PROBE_S, channel.duration_s), 0
+    for start_s in np.linspace(0, channel.duration_s - length_s, PROBES):
+        excerpts = read_excerpts([channel], start_s - STEADY_EDA_S, start_s + length_s)
+        span_s = np.array([start_s]), np.array([start_s + length_s])
+        lost += sensor_trouble(excerpts, *span_s).item() >= FLAT
+    return lost > PROBES / 2
+
+
 def array_quality(signals: np.ndarray, layout: Layout) -> np.ndarray:
     """Return the name of each window's quality, for (windows, channels, time) that come cut."""
     edges_s = np.arange(len(signals) + 1) * layout.length / layout.rate_hz
@@ -115,7 +127,10 @@ def sensor_trouble(
             steady, clipped_s = min(int(STEADY_EDA_S * rate_hz), STEADY_EDA_SAMPLES), EDA_CLIPPED_S
         share = SLOW_CLIPPED_SHARE if flat_s > UNKNOWN_FLAT_S else CLIPPED_SHARE
         limits = (GAP_S * rate_hz, flat_s * rate_hz, steady, clipped_s * rate_hz, share)
-        found = _classify(excerpt.values, *_positions(excerpt, start_s, end_s), *limits)
+        values = excerpt.values
+        if excerpt.type in ZERO_IS_MISSING:
+            values = np.where(values == 0, np.nan, values)
+        found = _classify(values, *_positions(excerpt, start_s, end_s), *limits)
         trouble[:, index] = np.maximum(trouble[:, index], found)
     return trouble
 

@@ -68,8 +68,13 @@ def survey(
     A channel is common if nearly as many recordings have it as have the commonest one of `types`.
     """
     counts = Counter(key for item in recordings for key in {*map(_key, item.channels)})
-    # The most typical recording, so that one odd file does not decide the channels.
-    typical = max(recordings, key=lambda item: sum(counts[_key(c)] for c in item.channels))
+    layouts = Counter(frozenset(map(_key, item.channels)) for item in recordings)
+
+    def commonness(recording: Recording) -> tuple[int, float]:
+        keys = frozenset(map(_key, recording.channels))
+        return layouts[keys], sum(counts[key] for key in keys) / len(keys)
+
+    typical = max(recordings, key=commonness)  # so that one odd file does not decide the channels
     if names is None:
         wanted = [item for item in typical.channels if item.type in types] or typical.channels
         most = max(counts[_key(channel)] for channel in wanted)

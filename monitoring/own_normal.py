@@ -30,7 +30,11 @@ AROUSED_SHARE, AROUSAL_SD = 0.3, 2.5
 
 def fit_own_normal(recording: Recording, view: View) -> tuple[Detector, list[str]]:
     """Return a detector fitted to the recording under a bound view, and remarks for its reader."""
-    overrides = [*OVERRIDES, *(_arousal_overrides(view) if isinstance(view, VitalsView) else ())]
+    overrides = list(OVERRIDES)
+    if isinstance(view, VitalsView):
+        overrides += _arousal_overrides(view)
+    elif "hr" in view.layout().types:  # on a monitor, a slow heart matters as much as a fast one
+        overrides.append("+model.directions.hr=either")
     windows, config = _sampled_windows(recording, view), compose_config(overrides)
     plan = make_plan(config, WindowedData(windows, view, problems={}, tallies={}, warnings=[]))
     data = plan.data(plan.folds[0])

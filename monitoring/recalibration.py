@@ -79,9 +79,20 @@ class Recalibration:
 
     def __init__(self, upper: float, lower: float) -> None:
         self._upper, self._lower = AdaptiveThreshold(upper), AdaptiveThreshold(-lower)
+        self._count = 0
+
+    def notice(self) -> str:
+        """Return a warning if the windows so far are too few to recalibrate on, or else ""."""
+        if not 0 < self._count < SETTLED_WINDOWS:
+            return ""
+        return (
+            f"--recalibrate had only {self._count} usable window(s) and needs {SETTLED_WINDOWS}, "
+            "so it may have taken an anomaly for this recording's normal. Run without it too."
+        )
 
     def judge(self, scores: np.ndarray, reliable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the upper threshold of each of the next windows, and whether it is flagged."""
+        self._count += int(reliable.sum())
         upper = self._upper.follow(scores, reliable)
         # Events quote the trained lower threshold, so a low score must pass that one too.
         mirrored = np.maximum(self._lower.follow(-scores, reliable), self._lower.trained)

@@ -11,7 +11,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..data.channels import Wanted, match_channels
 from ..data.formats import read_recording
+from ..data.quality import is_mostly_lost
 from ..data.recording import Interval, Recording
 from ..data.survey import survey
 from ..data.views import discords, heartbeats
@@ -42,21 +44,24 @@ def scan(
         source: A file, a `Recording`, a DataFrame, a dict of arrays, or an array of (samples,) or
             (samples, channels).
         rate_hz: The sampling rate, unless the source states one.
-        channels: The names of an array's columns, which tell their types: "ECG (mV)". For a file,
-            see `read_recording`.
+        channels: The names of an array's columns, which tell their types: "ECG (mV)". Of a
+            `Recording`, the channels to scan. For a file, see `read_recording`.
         file_options: Further arguments of `read_recording`.
 
     Returns:
         The scores of all windows and all events, as `Monitor.score` gives them.
     """
     path = Path(source) if isinstance(source, str | PathLike) else None
+    channels = [channels] if isinstance(channels, str) and path is None else channels
     if path is not None:
         options: dict[str, Any] = {"rate_hz": rate_hz, "channels": channels} | file_options
         source = read_recording(path, **options)
     elif not isinstance(source, Recording):
         if channels is None and getattr(source, "ndim", 0) == 1:
-            channels = ["signal"]
+            channels = [str(getattr(source, "name", None) or "signal")]
         source = array_recording("The array", named_columns(source, channels), rate_hz)
+    elif channels is not None:
+        source = replace(source, channels=(*match_channels(source, [*map(Wanted, channels)]),))
     found = monitor_for(source).score(source)
     found.setting = replace(found.setting, source=path and path.expanduser().absolute())
     return found
@@ -67,11 +72,15 @@ def monitor_for(recording: Recording) -> Monitor:
     channels = [channel for channel in recording.channels if len(channel.samples)]
     if not channels:
         raise DataError(f"{recording.name} holds no samples to scan.")
+    dead = [channel.name for channel in channels if is_mostly_lost(channel)]
+    if len(dead) == len(channels):
+        dead = []  # the report will show it as sensor trouble
+    channels = [channel for channel in channels if channel.name not in dead]
     recording = replace(recording, channels=tuple(channels), intervals=(Interval(),), events=())
     types = {channel.type for channel in channels}
     has_beats = any(c.rate_hz >= heartbeats.LEAST_RATE_HZ.get(c.type, math.inf) for c in channels)
-    has_heart = has_beats or "hr" in types
-    if has_heart and suits_vitals(channels) and recording.duration_s >= SHORTEST_VITALS_S:
+    is_worn = (has_beats or "hr" in types) and types & {"eda", "acc"}
+    if is_worn and suits_vitals(channels) and recording.duration_s >= SHORTEST_VITALS_S:
         monitor = _fitted_monitor(recording, *AutoView().vitals(survey([recording], None, NEEDS)))
     elif has_beats and "eeg" not in types:
         monitor = _heartbeat_monitor(recording)
@@ -84,6 +93,9 @@ def monitor_for(recording: Recording) -> Monitor:
         monitor.notes.append(
             f"Not judged: {channel_list(others)}. To scan one of these, name it with --channels."
         )
+    if dead:  # each window would be sensor trouble, and hide what the other channels show
+        notice = f"Left out, since flat or missing for most of the time: {', '.join(dead)}."
+        monitor.notes.append(notice)
     monitor.notes.append(
         "Normal means what is usual in this recording, so what lasts throughout is not found."
     )

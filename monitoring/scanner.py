@@ -95,6 +95,8 @@ class Scanner:
             yield rows
         if ended and self._shift:
             self._warn(self._shift.close())
+        if ended and self._recalibration:
+            self._warn(self._recalibration.notice())
 
     def _warn(self, notice: str) -> None:
         if notice:

@@ -72,7 +72,9 @@ class Summary:
         score, start_s = self._highest
         if self.counts[ANOMALY] or not math.isfinite(score):
             return text
-        return f"{text} The highest score, {score:.3g} at {clock(start_s)}, is under the threshold."
+        where = " outside sensor trouble" * bool(self.counts[SENSOR])
+        highest = f"The highest score{where}, {score:.3g} at {clock(start_s)}"
+        return f"{text} {highest}, is under the threshold."
 
     def notices(self) -> list[str]:
         """Return warnings if over half of the windows are flagged, or show sensor trouble."""

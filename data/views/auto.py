@@ -206,7 +206,7 @@ def judged(channels: Sequence[Channel]) -> list[Channel]:
 def suits_vitals(channels: Sequence[Channel]) -> bool:
     """Tell whether these are a wearable's or a stress study's signals, rather than a clinic's."""
     types = {item.type for item in channels if item.rate_hz >= LOWEST_RATE_HZ.get(item.type, 0)}
-    is_worn = "ecg" not in types and ("hr" in types or {"ppg", "acc"} <= types)
+    is_worn = not types & {"ecg", "spo2"} and ("hr" in types or {"ppg", "acc"} <= types)
     return "eeg" not in types and ("eda" in types or is_worn)
 
 

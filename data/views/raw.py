@@ -16,6 +16,7 @@ from .base import Block, Piece, View, require_positive
 
 BLOCK_S = 10.0
 LONGEST_MARGIN_S = 60.0
+LONGEST_DROPPED_S = 5.0  # at the end of a stretch, with `least_seconds`
 LEAST_REPEATED_S, REPEAT_PROBE = 2.5, 8  # seconds and samples by which a copy is recognised
 MOST_SAMPLES = 10_000_000  # in one channel of one window
 
@@ -31,7 +32,7 @@ class RawView(View):
         seconds: The length of a window.
         step_s: The time from one window's start to the next. None means `seconds`: no overlap.
         least_seconds: Keep a stretch that is shorter than a window but lasts this long, and the
-            end of a longer one if it fills half a window. It is repeated to fill the window.
+            end of a longer one from 5 s or half a step on. It is repeated to fill the window.
         rate_hz: The rate that all channels are resampled to. None takes the fastest channel's.
         channels: The names or types of the channels to use. None takes every channel.
         filters: Pass bands [low, high] in Hz by channel type, with None for an open end, such as
@@ -140,12 +141,13 @@ class RawView(View):
         """Shorten the window that first passes the end of the stretch, if enough is left of it."""
         ends_s = (item.start_s + len(item.values) / item.rate_hz for item in block.excerpts)
         limit_s = min(block.limit_s, max(ends_s))
+        tail_s = min(self.stride_s / 2, LONGEST_DROPPED_S)
         for index, start_s in enumerate(piece.start_s):
             left_s = limit_s - start_s
             if start_s <= block.origin_s:
                 is_kept = left_s >= self.shortest_s - 1e-6
             else:
-                is_kept = left_s >= max(self.seconds - self.stride_s / 2, self.shortest_s)
+                is_kept = left_s >= max(self.seconds - self.stride_s + tail_s, self.shortest_s)
             if is_kept and left_s < self.seconds - 1e-6:
                 count = max(math.floor(left_s * self.layout().rate_hz + 1e-6), 1)
                 window = piece.signals[index]

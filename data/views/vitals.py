@@ -39,7 +39,8 @@ class VitalsView(View):
     """Measures HR and RMSSD from ECG or PPG, and the logs of EDA's mean and mean upward slope.
 
     Two more measures come only on request. `eda_trend` is EDA's net change over all its changes:
-    1 while it only rises, and -1 while it recovers. `movement` is the mean acceleration without
+    1 while it only rises, and -1 while it recovers. It is missing under 0.01 µS.
+    `movement` is the mean acceleration without
     gravity, and is 0 for a recording with no accelerometer in a known unit.
     """
 
@@ -215,6 +216,8 @@ def accelerometer(recording: Recording) -> list[Channel]:
 
 
 def _trend(eda: np.ndarray) -> float:
+    if np.nanmax(np.abs(eda)) < LEVEL_FLOOR_MICROSIEMENS:  # no skin is so dry: the sensor is off
+        return math.nan
     # Smoothed, so that the sensor's noise does not add to the changes.
     changes = np.diff(band_filter(bridge_gaps(eda), SLOW_RATE_HZ, None, TREND_CUT_OFF_HZ))
     return float(changes.sum() / (np.abs(changes).sum() + LEVEL_FLOOR_MICROSIEMENS))

@@ -6,6 +6,7 @@
 3. A clear excess is. The null is then fitted again without it, and what passes the null is flagged.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,15 +14,16 @@ import pandas as pd
 
 from ...errors import ConfigError
 from .base import Boundary, Calibration, Threshold
-from .null import Null, excess, fit_null
+from .null import Null, excess, excess_errors, fit_null
 
-CONFIDENCE_SD, TAIL_SD, FAR_SD = 1.28, 1.64, 2.5  # one-sided 10%, 5% and 0.6%
+CONFIDENCE_SD = 1.28  # one-sided 90%
+NEAR_SD, TAIL_SD, FAR_SD = 1.0, 1.64, 2.5  # of the null: its highest 16%, 5% and 0.6%
 # The excess, at its lower confidence limit, from which anomalies are believed in part and in full.
-DOUBTED_SHARE, BELIEVED_SHARE = 0.05, 0.085
+DOUBTED_SHARE, BELIEVED_SHARE = 0.05, 0.075
 LARGEST_SHARE = 0.5  # beyond it, the lower half is no longer normal
 FEWEST_SUBJECTS, FEWEST_SCORES = 3, 20
+FEW_SCORES = 10  # from so few, the null's tail would be taken to lie twice as far out
 REFITS = 3
-SPARE_SHARE = 0.06  # flagged beyond the anomalous share, since some flags fall on normal windows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,30 +49,39 @@ class Auto(Threshold):
         if len(scores) < FEWEST_SCORES:
             warning = (
                 f"threshold=auto needs {FEWEST_SCORES} windows to tell their normal part, and has "
-                f"{len(scores)}. Only scores above all of those are flagged."
+                f"{len(scores)}, so nothing is flagged."
             )
-            return Boundary(float(scores.max()), warnings=(warning,))
-        groups = pd.factorize(calibration.subjects)[0]
-        if groups.max() + 1 < FEWEST_SUBJECTS:
-            groups = np.arange(len(scores))
+            return Boundary(math.inf, warnings=(warning,))
         null = fit_null(scores)
-        found, far = excess(scores, groups, null), excess(scores, groups, null, FAR_SD)
-        certain = max(far.share - CONFIDENCE_SD * far.error, 0.0)
+        errors = excess_errors(scores, _independent_units(calibration), (NEAR_SD, FAR_SD))
+        margin, far_margin = (CONFIDENCE_SD * errors).tolist()
+        certain = max(excess(scores, null, FAR_SD) - far_margin, 0.0)
         few = max(min(self.clean_share, _tail_share(scores, null)), certain)
-        least = found.share - CONFIDENCE_SD * found.error
-        belief = float(np.interp(least, [DOUBTED_SHARE, BELIEVED_SHARE], [0, 1]))
+        share = excess(scores, null, NEAR_SD)
+        belief = float(np.interp(share - margin, [DOUBTED_SHARE, BELIEVED_SHARE], [0, 1]))
+        refitted = null
         for _ in range(REFITS):
-            null = fit_null(scores, min(found.share, LARGEST_SHARE))
-            found = excess(scores, groups, null)
-        most = found.share - CONFIDENCE_SD * found.error + SPARE_SHARE
-        many = min(_tail_share(scores, null), most)
+            refitted = fit_null(scores, min(share, LARGEST_SHARE))
+            share = excess(scores, refitted, NEAR_SD)
+        many = _tail_share(scores, refitted)
         flagged = min(few + belief * max(many - few, 0), LARGEST_SHARE)
-        share = min(certain + belief * max(found.share - certain, 0), LARGEST_SHARE)
+        share = min(certain + belief * max(share - certain, 0), LARGEST_SHARE)
         # Between two scores, so that tied ones fall on the same side, and never inside the null.
         lowest = np.quantile(scores, 1 - flagged, method="higher")
         between = (lowest + scores[scores < lowest].max(initial=scores.min())) / 2
-        upper = max(between if flagged else scores.max(), null.score_at(TAIL_SD))
-        return Boundary(float(upper), anomalous_share=share)
+        edge = (refitted if belief else null).score_at(TAIL_SD * (1 + FEW_SCORES / len(scores)))
+        return Boundary(float(max(between if flagged else lowest, edge)), anomalous_share=share)
+
+
+def _independent_units(calibration: Calibration) -> np.ndarray:
+    """Number the subjects or, where they are too few to compare, runs of overlapping windows."""
+    subjects, names = pd.factorize(calibration.subjects)
+    if len(names) >= FEWEST_SUBJECTS:
+        return subjects
+    overlapping = 1.0
+    if calibration.start_s is not None and calibration.end_s is not None:
+        overlapping = np.median(calibration.end_s - calibration.start_s) / calibration.step_s
+    return np.arange(len(subjects)) // int(np.clip(round(overlapping), 1, len(subjects) // 5))
 
 
 def _tail_share(scores: np.ndarray, null: Null) -> float:

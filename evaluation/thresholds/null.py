@@ -4,6 +4,7 @@ Anomalies score high, so the lower half is nearly all normal. Its quantiles are 
 distribution on a Box-Cox scale, whose power takes up the scores' skew.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import special
 QUANTILES = np.linspace(0.02, 0.5, 25)
 POWERS = np.linspace(0.1, 1.0, 19)  # from nearly log-normal to normal
 CUTS_SD = np.arange(1.0, 4.1, 0.25)  # where the scores' tail is compared with the null's
+RESAMPLES, MOST_RESAMPLED = 100, 20_000
 
 
 class Null(NamedTuple):
@@ -27,37 +29,41 @@ class Null(NamedTuple):
         return value if self.power is None else np.maximum(value, 0) ** (1 / self.power)
 
 
-class Excess(NamedTuple):
-    """The share of scores that a null does not account for, and its standard error."""
-
-    share: float
-    error: float
-
-
 def fit_null(scores: np.ndarray, anomalous_share: float = 0.0) -> Null:
     """Fit the null to the lower half of what is left once that share is taken from the top."""
     quantiles = np.quantile(scores, QUANTILES * (1 - anomalous_share))
     deviations = special.ndtri(QUANTILES)
     power = None
     if quantiles[-1] > quantiles[0] and scores.min() >= 0:
-        power = float(max(POWERS, key=lambda p: np.corrcoef(deviations, quantiles**p)[0, 1]))
+        fits = np.corrcoef(deviations, (quantiles / quantiles[-1]) ** POWERS[:, None])[0, 1:]
+        power = float(POWERS[fits.argmax()])
     scale, centre = np.polyfit(deviations, quantiles ** (power or 1), 1)
     return Null(power, float(centre), max(float(scale), 0.0))
 
 
-def excess(scores: np.ndarray, groups: np.ndarray, null: Null, from_sd: float = 1.0) -> Excess:
+def excess(scores: np.ndarray, null: Null, from_sd: float = 1.0) -> float:
     """Return the largest share by which the scores' tail passes the null's, from `from_sd` on.
 
-    It is a lower bound of the anomalous share (Meinshausen and Rice 2006). `groups` numbers the
-    independent units, such as subjects, which the standard error is taken over.
+    It is a lower bound of the anomalous share.
     """
     cuts_sd = CUTS_SD[from_sd <= CUTS_SD]
     cuts = null.score_at(cuts_sd)
     cuts = cuts + 1e-9 * np.abs(cuts)  # so that rounding lifts no tied score over a cut
-    tails = np.array([np.mean(scores > cut) for cut in cuts])
-    shares = (tails - special.ndtr(-cuts_sd)) / special.ndtr(cuts_sd)
-    best = int(shares.argmax())
-    residuals = np.bincount(groups, (scores > cuts[best]) - tails[best])
-    variance = np.square(residuals).sum() * len(residuals) / max(len(residuals) - 1, 1)
-    error = np.sqrt(variance) / len(scores) / special.ndtr(cuts_sd[best])
-    return Excess(max(float(shares[best]), 0.0), float(error))
+    tails = (scores[:, None] > cuts).mean(axis=0)
+    return max(float(np.max((tails - special.ndtr(-cuts_sd)) / special.ndtr(cuts_sd))), 0.0)
+
+
+def excess_errors(scores: np.ndarray, groups: np.ndarray, from_sds: Sequence[float]) -> np.ndarray:
+    """Return the standard error of the excess from each of `from_sds`, the null's fit included.
+
+    It is a seeded bootstrap over `groups`, which numbers the independent units from 0.
+    """
+    random, count = np.random.default_rng(0), groups.max() + 1
+    kept = random.permutation(len(scores))[:MOST_RESAMPLED]
+    shares = []
+    for _ in range(RESAMPLES):
+        draws = np.bincount(random.integers(count, size=count), minlength=count)
+        if len(sample := scores[kept].repeat(draws[groups[kept]])):
+            null = fit_null(sample)
+            shares.append([excess(sample, null, from_sd) for from_sd in from_sds])
+    return np.std(shares, axis=0)

@@ -47,6 +47,7 @@ def windows(view, source, interval=None):
         (WRIST, 90, {"baseline_s": 0, "steps": 1}),
         (WRIST, 5.5, {"seconds": 5.5, "channels": ["BVP", "EDA"]}),
         (ECG | {"EDA": ("eda", 4)}, 3600, {"spectral": None, "step_s": 10}),
+        ({"HR": ("hr", 1), "SpO2": ("spo2", 1)}, 3600, {"channels": ["HR", "SpO2"]}),
         ({"x": ("other", 50)}, 3600, {"seconds": 20, "rate_hz": 50}),
     ],
 )
@@ -69,10 +70,12 @@ def test_one_odd_recording_does_not_decide():
     odd = recording({"V5": ("ecg", 100), **ECG}, 3, "odd")
     view = AutoView().choose([odd, *(recording(ECG, 10, name) for name in "abc")]).view
     assert (view.channels, view.seconds) == (["II"], 10)
+    cap = recording({f"EEG {n}": ("eeg", 100) for n in range(20)}, 10, "cap")
+    assert AutoView().choose([cap, *(recording(ECG, 10, n) for n in "ab")]).view.channels == ["II"]
 
 
 @pytest.mark.parametrize(
-    ("length_s", "ends_s"), [(7, [7]), (30, [30]), (44, [30]), (46, [30, 46]), (60, [30, 60])]
+    ("length_s", "ends_s"), [(7, [7]), (30, [30]), (34, [30]), (36, [30, 36]), (60, [30, 60])]
 )
 def test_short_records_and_long_tails_get_a_window(length_s, ends_s):
     view = RawView(seconds=30, least_seconds=2.5)
@@ -103,3 +106,11 @@ def test_vitals_measure_spectral_rate_trend_and_movement():
     np.testing.assert_allclose(signals[[0, -1], 1:, 0], [[1, 1 / np.pi], [-1, 0]], atol=0.04)
     without, _ = windows(view, replace(source, channels=channels[:2]))
     assert not without[:, 2].any()
+
+
+def test_a_wristband_that_is_taken_off_gives_no_scorable_vitals():
+    random = np.random.default_rng(0)
+    pulse = Channel("BVP", random.normal(size=64 * 90), 64, "", "ppg")
+    source = Recording("off", (pulse, Channel("EDA", 0.003 * random.random(360), 4, "µS", "eda")))
+    view = AutoView().choose([source]).view.bind(source)
+    assert not any(cut.scorable.any() for cut in cut_interval(view, source.channels, Interval()))

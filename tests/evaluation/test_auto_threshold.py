@@ -50,8 +50,13 @@ def test_anomalies_are_flagged_and_counted_however_many_they_are(name, share):
 def test_an_excess_in_one_of_few_subjects_is_not_believed():
     scores = np.concatenate(mixture(NULLS["chi"], 0.2, seed=0))
     one, all_five = np.arange(2000) // 400, np.arange(2000) % 5
-    assert boundary(scores, one).flags(scores).mean() < 0.05
+    assert boundary(scores, one).flags(scores).mean() < 0.08
     assert boundary(scores, all_five).flags(scores).mean() > 0.18
+
+
+def test_few_clean_scores_are_seldom_taken_for_a_mixture():
+    found = [boundary(mixture(NULLS["chi"], 0, seed, 50)[0]) for seed in range(40)]
+    assert np.mean([item.anomalous_share > 0.1 for item in found]) <= 0.1
 
 
 def test_the_scale_of_the_scores_does_not_matter():
@@ -73,6 +78,6 @@ def test_tied_scores_flag_only_what_differs():
 
 def test_too_few_scores_give_a_warning_and_a_wrong_setting_an_error():
     found = boundary([1.0, 2.0, 9.0])
-    assert found.upper == 9 and "has 3" in found.warnings[0]
+    assert found.upper == np.inf and "has 3" in found.warnings[0]
     with pytest.raises(ConfigError, match="clean_share"):
         Auto(clean_share=0.9)

@@ -60,3 +60,5 @@ def test_the_protocol_tests_every_window_once(subjects):
     folds = auto(table)
     assert sorted(np.concatenate([fold.test for fold in folds])) == list(range(70))
     assert all(len(fold.training) for fold in folds)
+    with pytest.raises(physioad.ConfigError, match="physioad scan"):
+        auto(table[:3])

@@ -124,11 +124,14 @@ def test_a_louder_recording_is_warned_of_or_recalibrated(raw_checkpoint, warned)
     parts = [stream.push(chunk).scores for chunk in np.array_split(samples, 7)]
     pushed = pd.concat([*parts, stream.close().scores], ignore_index=True)
     pd.testing.assert_frame_equal(pushed, found.scores, rtol=1e-4)
-    assert "unlike" not in warned()
+    assert "unlike" not in warned() and not found.setting.notices
 
     stream = monitor.stream(rate_hz=250)
     assert stream.push(samples).scores.flagged.all() and warned().count("--recalibrate") == 1
     assert stream.close().setting.notices == monitor.score(samples, rate_hz=250).setting.notices
+
+    short = monitor.score(samples[:2500], rate_hz=250, recalibrate=True)
+    assert "Run without it too" in short.setting.notices[0]
 
     monitor.detector.deployment = replace(monitor.detector.deployment, facts={"scan": True})
     assert not monitor.score(samples, rate_hz=250).setting.notices

@@ -60,6 +60,26 @@ def test_eeg_is_judged_by_descriptors_and_labels_change_nothing():
     assert physioad.scan(labelled).scores.equals(found.scores)
 
 
+def test_a_dead_electrode_is_left_out_and_hides_nothing():
+    source = eeg()
+    dead = Channel("F8", np.zeros(30_000), 100, "µV", "eeg")
+    found = physioad.scan(replace(source, channels=(*source.channels, dead)))
+    assert 180 <= strongest(found).start_s <= 190
+    assert any(note.startswith("Left out") and "F8" in note for note in found.setting.notes)
+
+
+def test_a_monitors_slow_heart_is_found_and_its_zeros_are_sensor_trouble():
+    rate = np.random.default_rng(0).normal(70, 2, 3600)
+    rate[1000:1200], rate[2000:2300] = 35, 0
+    found = physioad.scan(pd.Series(rate, name="HR"), rate_hz=1)
+    assert strongest(found).finding == "slow heart rate" and strongest(found).end_s < 1300
+    assert [event.quality for event in found.events if event.kind == "sensor"] == ["gap"]
+
+
+def test_channels_choose_from_a_recording():
+    assert physioad.scan(eeg(20), channels="II").setting.channels == ["II"]
+
+
 def test_a_long_recording_is_learned_from_stretches_all_over_it(monkeypatch):
     monkeypatch.setattr(own_normal, "MOST_WINDOWS", 200)
     view = physioad.RawView(seconds=1, step_s=0.5).bind(source := eeg())
