@@ -13,7 +13,10 @@ tables:
     after: >
       `cinc2017` and `bonn` do not say whom a record is from, so one person may be on two sides of a
       fold. In `eegmat` rest always comes first, so drift since the baseline helps any detector.
-      The even-numbered records of `cinc2017` did not guide its descriptors.
+      **With its ten subjects, the limit of 5% on clean data is missed.** On its rest files alone, four
+      values of `protocol.seed` flag 5%, 13%, 21% and 23%, since a few subjects drift far from their
+      baseline. On the whole set they give shares of 0.68 to 0.79, at an FPR of 0.11 to 0.13.
+      In `stress-predict` the stressed scores blend into the calm ones, so few are flagged.
   - title: Scanning a Holter record
     figures: scan_heart.figures
     method: >

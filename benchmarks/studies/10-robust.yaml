@@ -2,7 +2,7 @@ title: The robust detector, ensembles and alarm budgets
 text: |
   `model=robust` has the same defaults in every table, and no threshold here uses a label.
   [What its design has seen](robust.md#what-the-design-has-seen) says which of these data shaped it:
-  the WESAD figures are not an independent test, and those on Non-EEG and MIT-BIH are.
+  the Chapman and WESAD figures are not an independent test, and those on Non-EEG and MIT-BIH are.
 tables:
   - title: 12-lead ECG, with and without anomalies in training
     arguments: experiment=ecg_12lead data.root=DATA/chapman
@@ -15,10 +15,9 @@ tables:
         arguments: model=ensemble
         variants: [second_alone]
     after: >
-      Adding the autoencoder does not help. In the first run, the records that the design did not
-      see give the same AUROC, 0.968. Of the 252 abnormal records, 177 are atrial fibrillation, the
-      easiest kind; without them the AUROC is 0.91. It is lowest for first-degree AV block (0.86,
-      33 records) and ST elevation (0.73, 7 records).
+      Adding the autoencoder does not help. Of the 252 abnormal records, 177 are atrial fibrillation,
+      the easiest kind; without them the first run's AUROC is 0.92. It is lowest for first-degree AV
+      block (0.90, 33 records) and ST elevation (0.72, 7 records).
   - title: Wristband stress from all three vitals
     arguments: experiment=wrist_stress data.root=DATA/wesad-wrist
     scope: subject_mean

@@ -79,9 +79,8 @@ class AutoView:
         found = survey(recordings, names, NEEDS)
         is_vitals = suits_vitals(found.channels) and found.short_stretch_s >= 30
         kind = self.kind or ("vitals" if is_vitals and self.rate_hz is None else "raw")
-        view: View
-        view, reasons = self.vitals(found) if kind == "vitals" else self.raw(found)
-        view, reason = self._with_baseline(view, found)
+        plain, reasons = self.vitals(found) if kind == "vitals" else self.raw(found)
+        view, reason = self._with_baseline(plain, found)
         given = [f"view.{key}" for key, value in vars(self).items() if value is not None]
         reasons += [reason, *[f"Given, and not chosen: {', '.join(given)}."] * bool(given)]
         usual = type(view)().settings()
@@ -163,19 +162,15 @@ class AutoView:
             reasons.append(f"Left out, since {why}: {channel_list(others)}.")
         return view, reasons
 
-    def _with_baseline(self, view: View, found: Survey) -> tuple[View, str]:
+    def _with_baseline(self, view: VitalsView | RawView, found: Survey) -> tuple[View, str]:
         if isinstance(view, VitalsView):
-            is_personal, usual_s = True, VITALS_BASELINE_S
-            window_s = view.shortest_s
+            is_personal, usual_s, window_s = True, VITALS_BASELINE_S, view.shortest_s
         else:
-            assert isinstance(view, RawView)
             types = {item.type for item in found.channels if item.name in (view.channels or ())}
-            is_personal, usual_s = bool(types & {*PERSONAL_TYPES}), SIGNAL_BASELINE_S
-            window_s = view.seconds
-            if (
-                "eeg" in types and found.stretch_s < SHORTEST_BASELINE_S
-            ):  # excerpts, in no known order
-                usual_s = 0.0
+            is_personal, window_s = bool(types & {*PERSONAL_TYPES}), view.seconds
+            # Short pieces of EEG are excerpts, in no known order.
+            are_excerpts = "eeg" in types and found.stretch_s < SHORTEST_BASELINE_S
+            usual_s = 0.0 if are_excerpts else SIGNAL_BASELINE_S
         baseline_s = self.baseline_s
         if baseline_s is None:
             baseline_s = min(usual_s, 10.0 * (found.subject_s // 30)) * is_personal

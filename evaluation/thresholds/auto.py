@@ -11,12 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ...errors import ConfigError
 from .base import Boundary, Calibration, Threshold
 from .null import Null, excess, excess_errors, fit_null
 
-CONFIDENCE_SD = 1.28  # one-sided 90%
+CONFIDENCE = 0.9  # one-sided
 NEAR_SD, TAIL_SD, FAR_SD = 1.0, 1.64, 2.5  # of the null: its highest 16%, 5% and 0.6%
 # The excess, at its lower confidence limit, from which anomalies are believed in part and in full.
 DOUBTED_SHARE, BELIEVED_SHARE = 0.05, 0.075
@@ -53,8 +54,9 @@ class Auto(Threshold):
             )
             return Boundary(math.inf, warnings=(warning,))
         null = fit_null(scores)
-        errors = excess_errors(scores, _independent_units(calibration), (NEAR_SD, FAR_SD))
-        margin, far_margin = (CONFIDENCE_SD * errors).tolist()
+        units = _independent_units(calibration)
+        errors = excess_errors(scores, units, (NEAR_SD, FAR_SD))
+        margin, far_margin = (special.stdtrit(units.max(), CONFIDENCE) * errors).tolist()
         certain = max(excess(scores, null, FAR_SD) - far_margin, 0.0)
         few = max(min(self.clean_share, _tail_share(scores, null)), certain)
         share = excess(scores, null, NEAR_SD)

@@ -66,4 +66,4 @@ def excess_errors(scores: np.ndarray, groups: np.ndarray, from_sds: Sequence[flo
         if len(sample := scores[kept].repeat(draws[groups[kept]])):
             null = fit_null(sample)
             shares.append([excess(sample, null, from_sd) for from_sd in from_sds])
-    return np.std(shares, axis=0)
+    return np.std(shares, axis=0) * np.sqrt(count / (count - 1))

@@ -62,3 +62,15 @@ def test_the_protocol_tests_every_window_once(subjects):
     assert all(len(fold.training) for fold in folds)
     with pytest.raises(physioad.ConfigError, match="physioad scan"):
         auto(table[:3])
+
+
+def test_real_seizures_are_flagged_and_the_normal_part_alone_is_not(real_data, tmp_path):
+    words = ["experiment=auto", f"data.root={real_data / 'bonn'}", "protocol=split"]
+    natural, clean = (
+        study(
+            tmp_path / str(share), *words, f"data.contamination={share}", "evaluation.resamples=1"
+        )
+        for share in ("natural", 0)
+    )
+    assert natural.metrics["pooled"]["f1"] > 0.8
+    assert clean.metrics["pooled"]["false_positive_rate"] <= 0.05
