@@ -13,6 +13,7 @@ from physioad.data.layout import Layout
 from support.detectors import fitted, layout_of, scores_of
 from support.heartbeats import heart
 from support.runs import tiny_study
+from support.strips import strip
 
 RELEASED = Path(__file__).parents[1] / "fixtures" / "v1-robust"
 WRIST = Layout(("EDA", "x", "y", "z"), ("eda", *["acc"] * 3), ("µS", *["g"] * 3), 16.0, 160)
@@ -70,6 +71,16 @@ def test_a_change_within_the_resting_variation_of_heart_rate_counts_little():
     rows = 60 + 0.1 * np.random.default_rng(0).normal(size=(200, 1, 1))
     detector = fitted("robust", rows, layout=layout_of(rows, types=["hr"]))
     assert scores_of(detector, np.full((1, 1, 1), 62.0)).contributions.item() < 0.5
+
+
+@pytest.mark.parametrize(("leads", "weight"), [(1, 0.25), (6, 0.5)])
+def test_voltage_weighs_little_unless_the_leads_are_standard(leads, weight):
+    signals = np.stack([strip(seed)[[1] * leads, :400] for seed in range(12)])
+    detector = fitted("robust", signals, layout=layout_of(signals, 100, ["ecg"] * leads))
+    column = [name.endswith("voltage") for name in detector.contribution_names()].index(True)
+    once, louder = scores_of(detector, signals[:1] * [[[1]], [[1.1]]]).contributions[:, column]
+    expected = weight * np.log(1.1) / detector.memory["scale"][column].item()
+    assert (louder - once).item() == pytest.approx(expected, rel=0.01)
 
 
 def test_eeg_that_loses_its_alpha_rhythm_is_caught():

@@ -48,6 +48,20 @@ def test_ventricular_beats_are_ectopy_and_not_noise(wide):
     assert measures(lead(wide=wide, early=wide))["ectopy"] > 0.2
 
 
+def test_a_jolt_between_two_beats_on_time_is_no_ectopy():
+    values = lead()
+    peak = round((TIMES_S[10] + 0.36) * 250)
+    values[peak - 8 : peak + 8] -= 1.5 * np.hanning(16)
+    assert measures(values)["ectopy"] == 0
+
+
+def test_bursts_of_unlike_shapes_are_noise_even_if_timed_like_beats():
+    values = lead(wide=[10, 11], early=[10, 11])
+    peak = round((TIMES_S[11] - 0.25) * 250)
+    values[peak - 25 : peak + 25] = np.hanning(50) * np.sin(np.arange(50) * 0.4)
+    assert measures(values)["ectopy"] == 0
+
+
 def test_an_early_beat_of_normal_shape_is_premature_and_no_ectopy():
     found = measures(lead(early=[10]))
     assert largest_change(found) > 0.5 and found["ectopy"] == 0
