@@ -19,6 +19,7 @@ from ..experiments.launching import compose_config
 from ..experiments.plan import configured_detector, make_plan
 from ..experiments.trainer import fit
 from ..models.base import Detector
+from ..models.deployment import Deployment
 from ..models.robust import SHIFT
 from .rows import concatenate
 
@@ -26,6 +27,7 @@ OVERRIDES = ("experiment=auto", "protocol=full", "trainer=cpu")
 # A longer recording is learned from stretches spread evenly over it, to bound time and memory.
 MOST_WINDOWS, MOST_BYTES, STRETCHES = 4000, 128 << 20, 100
 AROUSED_SHARE, AROUSAL_SD = 0.3, 2.5
+LEAST_SD = 3.0  # from the median score to a threshold
 
 
 def fit_own_normal(recording: Recording, view: View) -> tuple[Detector, list[str]]:
@@ -45,14 +47,27 @@ def fit_own_normal(recording: Recording, view: View) -> tuple[Detector, list[str
             f"Only {len(data.uncleaned)} windows are usable, and telling what is usual takes "
             f"{FEWEST_SCORES}. They are scored, but none is flagged."
         )
-        detector.deployment.threshold = np.inf
+        detector.deployment.threshold = np.inf  # also for vitals, whose threshold is fixed
     elif isinstance(view, VitalsView):
         remark = f"Rest is taken from the calmest {1 - AROUSED_SHARE:.0%} of the recording."
-    elif share := round(detector.deployment.facts["estimated_anomalous_share"], 2):
-        remark = f"An estimated {share:.0%} of the windows lie outside what is usual."
     else:
-        remark = "No part stands clearly apart, so any flags mark only the least usual moments."
+        remark = _keep_threshold_clear(detector.deployment)
     return detector.eval(), [remark]
+
+
+def _keep_threshold_clear(deployment: Deployment) -> str:
+    """Raise a threshold that lies too near the median score, and say what the flags mean.
+
+    In a very even recording, trifles form a separate part of the scores.
+    """
+    least = float(np.median(deployment.score_quantiles)) + LEAST_SD
+    share = round(deployment.facts["estimated_anomalous_share"], 2)
+    if deployment.limits[0] < least:
+        deployment.threshold = least
+        return f"A window is flagged if it scores {LEAST_SD:g} more than the median one."
+    if share:
+        return f"An estimated {share:.0%} of the windows lie outside what is usual."
+    return "No part stands clearly apart, so any flags mark only the least usual moments."
 
 
 def _arousal_overrides(view: VitalsView) -> list[str]:

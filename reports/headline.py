@@ -59,13 +59,18 @@ def counts_sentence(run: Run) -> str:
     counts = run.metrics["counts"]
     if not counts["windows"]:
         return "This run has no test set, so it has no test figures."
+    if counts["unlabelled"] == counts["windows"]:
+        return (
+            f"{counts['windows']:,} test windows from {counts['subjects']:,} subjects: "
+            f"{counts['flagged']:,} flagged. They have no labels, so there are no figures."
+        )
     parts = [
         f"{counts['windows']:,} test windows from {counts['subjects']:,} subjects: "
         f"{counts['anomalous']:,} anomalous, {counts['flagged']:,} flagged."
     ]
     if counts["unlabelled"]:
         parts.append(f"{counts['unlabelled']:,} have no label and enter no figure.")
-    if (lacking := counts["subjects_without_auroc"]) and counts["unlabelled"] < counts["windows"]:
+    if lacking := counts["subjects_without_auroc"]:
         parts.append(f"{lacking:,} subjects lack a class, and so an AUROC.")
     return " ".join(parts)
 
@@ -87,7 +92,7 @@ def data_sentences(run: Run) -> list[str]:
         mean = " (mean over folds)" if len(run.folds) > 1 else ""
         found.append(
             f"Estimated anomalous share: {share:.1%} of the windows that the threshold was "
-            f"fitted on{mean}."
+            f"fitted on{mean}. It leaves out anomalies whose scores blend into the normal ones."
         )
     return found
 

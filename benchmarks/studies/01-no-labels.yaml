@@ -33,7 +33,7 @@ tables:
       The EEG recordings are **joined**, not continuous: each is 20 segments of one seizure-free
       `bonn` set and 2 seizure segments, from several people, in random order. Windows across a join
       are left out. The last column scans a wristband's longest calm stretch alone, or the 20 segments.
-    after: Both wristband sets guided the threshold for vitals.
+    after: Both wristband sets guided the threshold for vitals, and `bonn` that for descriptors.
   - title: Scanning a signal of unknown type
     figures: scan_discords.figures
     method: >

@@ -1,7 +1,9 @@
-"""Metrics for each subject, each kind of window and each fold."""
+"""Metrics for each subject, each kind of window and each fold, or without labels the flags."""
 
+from itertools import islice
 from typing import Any
 
+from ...data.recording import UNLABELLED
 from ...evaluation.metrics import FIGURES
 from ...evaluation.summary import finite_deviation
 from ...experiments.run import Run
@@ -10,7 +12,7 @@ from ..page import Picture, Section, Table, number, with_deviation
 from ..plots import GREY, canvas
 
 ORDER = 40
-MOST_OPEN_ROWS = 25
+MOST_OPEN_ROWS, MOST_RECORDINGS = 25, 100
 COUNTS = ("windows", "anomalous", "flagged", "unscored")
 
 
@@ -18,6 +20,8 @@ def sections(run: Run) -> list[Section]:
     """Return the metrics by subject, kind and fold, or nothing if the run has no test set."""
     if not len(run.scores):
         return []
+    if (run.scores.label == UNLABELLED).all():
+        return [Section("Where to look", [_recordings(run)])]
     subjects = run.metrics["per_subject"]
     parts: list[str | Table | Picture] = []
     ranked = sorted(
@@ -38,6 +42,24 @@ def sections(run: Run) -> list[Section]:
         parts.append(_kinds(run))
     parts.append(_table(run, "Fold", run.metrics["per_fold"], True))
     return [Section("Subjects, kinds and folds", parts)]
+
+
+def _recordings(run: Run) -> Table:
+    """List the recordings, the one with the highest score first."""
+    scores = run.scores.sort_values("score", ascending=False, kind="stable")
+    groups = scores.groupby("recording", sort=False)
+    rows = [
+        [
+            str(name),
+            *(f"{count:,}" for count in (len(own), own.flagged.sum(), own.score.isna().sum())),
+            number(own.score.iloc[0]),
+            f"{own.start_s.iloc[0]:,.0f}",
+        ]
+        for name, own in islice(groups, MOST_RECORDINGS)
+    ]
+    columns = ["Recording", "Windows", "Flagged", "Unscored", "Highest score", "At (s)"]
+    caption = f"{len(rows):,} of {groups.ngroups:,} recordings. scores.parquet has every window."
+    return Table(columns, rows, caption)
 
 
 def _spread(run: Run) -> Table:

@@ -8,6 +8,7 @@ import physioad
 from physioad.data.protocols import auto
 from physioad.experiments.config import make_config
 from physioad.experiments.plan import make_plan
+from physioad.reports.run_report import render_report
 from support.heartbeats import beat_times, heart
 from support.runs import study
 
@@ -41,6 +42,10 @@ def test_unlabelled_records_are_flagged_and_the_choice_is_stored(folder, tmp_pat
     assert run.metrics["estimated_anomalous_share"] == pytest.approx(0.25, abs=0.1)
     choice = run.config["view_choice"]
     assert "8 s" in " ".join(choice["reasons"])
+    page = render_report(run)
+    assert "What view=auto chose" in page and "anomalous," not in page
+    first = page.partition("Where to look")[2].partition(".csv")[0][-2:]
+    assert first == scores.subject[scores.score.idxmax()]
     view = physioad.load(run.checkpoint_path("fold0")).view
     assert make_plan(make_config([*words, *choice["overrides"]])).study.view == view
     assert study(tmp_path, *words, "evaluation.resamples=20").scores.equals(scores)

@@ -76,6 +76,12 @@ def test_a_monitors_slow_heart_is_found_and_its_zeros_are_sensor_trouble():
     assert [event.quality for event in found.events if event.kind == "sensor"] == ["gap"]
 
 
+def test_short_even_noise_is_hardly_flagged():
+    values = 20 * np.random.default_rng(9).normal(size=38_400)
+    scores = physioad.scan(values, rate_hz=128, channels="EEG").scores
+    assert scores.flagged.mean() < 0.05 and scores.threshold[0] >= scores.score.median() + 2.99
+
+
 def test_channels_choose_from_a_recording():
     assert physioad.scan(eeg(20), channels="II").setting.channels == ["II"]
 
