@@ -4,7 +4,7 @@ import re
 import sys
 from pathlib import Path
 
-from long_heart import LOOP_S, RATE_HZ, heart_loop, untrained_cascade
+from long_heart import LOOP_S, heart_loop, untrained_cascade, write_loops
 from measure import Ratio
 
 from physioad.detect import main
@@ -13,12 +13,8 @@ from physioad.models.checkpoint import save_checkpoint
 
 def peak_mib(folder: Path, loops: int) -> float:
     """Run detect.py, report included, on so many loops, and return this process's peak memory."""
-    loop = (heart_loop()[0] * 1000).astype("<i2")
-    with (folder / "long.dat").open("wb") as file:
-        file.writelines(loop.tobytes() for _ in range(loops))
-    signals = [f"long.dat 16 1000/mV 16 0 0 0 0 {name}\n" for name in ("II", "PLETH")]
-    (folder / "long.hea").write_text(f"long 2 {RATE_HZ} {loops * len(loop)}\n" + "".join(signals))
-    main([str(folder / "model.ckpt"), str(folder / "long.hea"), "--output", str(folder)])
+    record = write_loops(folder, heart_loop()[0], loops, ["II", "PLETH"])
+    main([str(folder / "model.ckpt"), str(record), "--output", str(folder)])
     peak_kib = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
     last_row = (folder / "scores.csv").read_text().rsplit("\n", 2)[1]
     assert float(last_row.split(",")[1]) > loops * LOOP_S - 2

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from long_heart import LOOP_S, heart_loop
+from long_heart import LOOP_S, heart_loop, write_loops
 from measure import Ratio, timed
 
 RATE_HZ, LOOPS_A_DAY = 250, 240
@@ -17,11 +17,8 @@ NEUROKIT_LOOPS = 5  # a day would take it many minutes, and gigabytes
 
 def scan(folder: Path, loop: np.ndarray, loops: int) -> tuple[float, float]:
     """Run the command on so many loops of one lead, and return its seconds and peak MiB."""
-    with (folder / "long.dat").open("wb") as file:
-        file.writelines((loop * 1000).astype("<i2").tobytes() for _ in range(loops))
-    header = f"long 1 {RATE_HZ} {loops * len(loop)}\nlong.dat 16 1000/mV 16 0 0 0 0 II\n"
-    (folder / "long.hea").write_text(header)
-    command = ["-m", "physioad", "scan", folder / "long.hea", "--output", folder / "scan"]
+    record = write_loops(folder, loop, loops, ["II"], RATE_HZ)
+    command = ["-m", "physioad", "scan", record, "--output", folder / "scan"]
     start = time.perf_counter()
     with subprocess.Popen([sys.executable, *command], stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)

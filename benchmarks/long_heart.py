@@ -1,5 +1,8 @@
 """Hours of simulated ECG and PPG, and a cascade to run on them."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
 import numpy as np
 
 from physioad.data.views.beats import BeatsView
@@ -30,6 +33,19 @@ def heart_loop(rate_hz: int = RATE_HZ) -> tuple[np.ndarray, np.ndarray]:
             since = (time_s[near] - beat_s - delay_s) / width_s
             samples[near, channel] += height * np.exp(-0.5 * since**2)
     return samples, beats_s[list(ODD_BEATS)]
+
+
+def write_loops(
+    folder: Path, loop: np.ndarray, loops: int, names: Sequence[str], rate_hz: int = RATE_HZ
+) -> Path:
+    """Write a WFDB record that repeats `loop`, one copy at a time, and return its header's path."""
+    stored = (loop * 1000).astype("<i2").tobytes()
+    with (folder / "long.dat").open("wb") as file:
+        file.writelines(stored for _ in range(loops))
+    signals = "".join(f"long.dat 16 1000/mV 16 0 0 0 0 {name}\n" for name in names)
+    header = folder / "long.hea"
+    header.write_text(f"long {len(names)} {rate_hz} {loops * len(loop)}\n{signals}")
+    return header
 
 
 def untrained_cascade() -> Monitor:

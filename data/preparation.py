@@ -40,8 +40,13 @@ def bind_view(view: View, sources: Sequence[Source], strict: bool) -> View:
             if strict:
                 raise
             problems.append(str(error))
+    raise none_usable(sources, problems)
+
+
+def none_usable(sources: Sequence[Source], problems: Sequence[str]) -> DataError:
+    """Return the error for a study with no usable recording, which gives the first problem."""
     reason = problems[0] if problems else "The study leaves out every one."
-    raise DataError(f"None of the {len(sources)} recordings can be used. {reason}")
+    return DataError(f"None of the {len(sources)} recordings can be used. {reason}")
 
 
 def prepare_source(source: Source, path: Path, view: View) -> Prepared:

@@ -27,7 +27,7 @@ STEADY_EDA_S, STEADY_EDA_SAMPLES = 60.0, 480  # whichever is less
 MOVEMENT_SPOILS = ("ppg", "eda")  # these sensors rest on the skin by pressure alone
 ZERO_IS_MISSING = ("hr", "spo2")  # what a monitor writes while it has no reading
 PROBES, PROBE_S = 15, 10.0
-READ_SAMPLES = 2_000_000
+READ_SAMPLES = 2_000_000  # at most so many are read at once, of all channels together
 
 
 class Sensors(list[Channel]):

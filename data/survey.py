@@ -12,7 +12,7 @@ from ..errors import DataError
 from .channel_names import name_key
 from .channels import Wanted, match_channels
 from .datasets.source import Source
-from .preparation import caught_warnings
+from .preparation import caught_warnings, none_usable
 from .recording import Channel, Recording
 
 SAMPLED_SUBJECTS, SAMPLED_RECORDINGS = 20, 40  # the second is of each subject
@@ -39,8 +39,7 @@ def sample_recordings(sources: Sequence[Source]) -> list[Recording]:
     opened = (list(_opened(groups[index][:SAMPLED_RECORDINGS], problems)) for index in order)
     recordings = [item for own in islice(filter(None, opened), SAMPLED_SUBJECTS) for item in own]
     if not recordings:
-        reason = problems[0] if problems else "The study leaves out every one."
-        raise DataError(f"None of the {len(sources)} recordings can be used. {reason}")
+        raise none_usable(sources, problems)
     return recordings
 
 

@@ -75,8 +75,12 @@ class Windows:
         labels: Sequence[int] | np.ndarray | None = None,
         subjects: Sequence[str] | np.ndarray | str = "subject",
         context: np.ndarray | None = None,
+        quality: np.ndarray | None = None,
     ) -> Windows:
-        """Wrap finite (windows, channels, time) that follow each other in time."""
+        """Wrap finite (windows, channels, time) that follow each other in time.
+
+        Each window's `quality` is judged from the signals, unless it is given.
+        """
         signals = np.ascontiguousarray(signals, np.float32)
         edges_s = np.arange(len(signals) + 1) * layout.length / layout.rate_hz
         table = pd.DataFrame(
@@ -90,7 +94,7 @@ class Windows:
                 "split": "",
                 "seed": window_seeds(signals),
                 "scorable": True,
-                "quality": array_quality(signals, layout),
+                "quality": array_quality(signals, layout) if quality is None else quality,
             }
         )
         table["kept_s"] = table.start_s - table.groupby("subject").start_s.transform("min")

@@ -72,7 +72,7 @@ def report_recording(
     """
     folder = folder or Path("detections") / safe_name(path.stem)
     scorer = RecordingScorer(monitor, recording, names, refresh_s, recalibrate, path)
-    minutes = math.ceil(max(channel.duration_s for channel in recording.channels) / 60)
+    minutes = math.ceil(recording.duration_s / 60)
     with Output(folder, scorer.setting, annotations) as output:
         with progress("Minutes scored", minutes) as advance:
             done = 0

@@ -97,10 +97,10 @@ def _sampled_windows(recording: Recording, view: View) -> Windows:
     cut = concatenate(cuts)
     if not cut.scorable.any():
         raise DataError(f"{recording.name} has no window with enough signal to be scored.")
-    windows = Windows.from_arrays(cut.signals, layout, context=cut.context)
     quality = recording_quality(sensors, cut.start_s, cut.end_s, cut.scorable)
+    windows = Windows.from_arrays(cut.signals, layout, context=cut.context, quality=quality)
     columns = {"start_s": cut.start_s, "end_s": cut.end_s, "scorable": cut.scorable}
-    return replace(windows, table=windows.table.assign(quality=quality, **columns))
+    return replace(windows, table=windows.table.assign(**columns))
 
 
 def _stretches(duration_s: float, view: View) -> list[Interval]:

@@ -17,7 +17,7 @@ from ..data.quality import is_mostly_lost
 from ..data.recording import Interval, Recording
 from ..data.survey import survey
 from ..data.views import discords, heartbeats
-from ..data.views.auto import NEEDS, AutoView, channel_list, judged, suits_vitals
+from ..data.views.auto import RATE_AND_WINDOW, AutoView, channel_list, judged, suits_vitals
 from ..data.views.base import View
 from ..errors import DataError
 from ..models.deployment import Deployment
@@ -81,10 +81,12 @@ def monitor_for(recording: Recording) -> Monitor:
     has_beats = any(c.rate_hz >= heartbeats.LEAST_RATE_HZ.get(c.type, math.inf) for c in channels)
     is_worn = (has_beats or "hr" in types) and types & {"eda", "acc"}
     if is_worn and suits_vitals(channels) and recording.duration_s >= SHORTEST_VITALS_S:
-        monitor = _fitted_monitor(recording, *AutoView().vitals(survey([recording], None, NEEDS)))
+        monitor = _fitted_monitor(
+            recording, *AutoView().vitals(survey([recording], None, RATE_AND_WINDOW))
+        )
     elif has_beats and "eeg" not in types:
         monitor = _heartbeat_monitor(recording)
-    elif types & {*NEEDS} - {*heartbeats.LEAST_RATE_HZ}:
+    elif types & {*RATE_AND_WINDOW} - {*heartbeats.LEAST_RATE_HZ}:
         monitor = _descriptor_monitor(recording)
     else:
         monitor = _discord_monitor(recording)
@@ -137,7 +139,7 @@ def _evidence_monitor(view: View, threshold: float, note: str) -> Monitor:
 
 def _descriptor_monitor(recording: Recording) -> Monitor:
     names = [item.name for item in judged(recording.channels) if item.type not in ("ecg", "ppg")]
-    view, _ = AutoView().raw(survey([recording], names, NEEDS))
+    view, _ = AutoView().raw(survey([recording], names, RATE_AND_WINDOW))
     assert view.rate_hz
     # A short recording gets short windows, so that there are enough to tell what is usual.
     shortest_s = max(SHORTEST_WINDOW_S, SHORTEST_WINDOW / view.rate_hz)

@@ -11,7 +11,15 @@ import numpy as np
 from ..data.baseline import Baseline, defines_baseline, measure_baseline
 from ..data.features import compute_features, feature_set
 from ..data.loaders import make_batch
-from ..data.quality import FLAT, OK, Sensors, read_excerpts, sensor_trouble, worst_trouble
+from ..data.quality import (
+    FLAT,
+    OK,
+    READ_SAMPLES,
+    Sensors,
+    read_excerpts,
+    sensor_trouble,
+    worst_trouble,
+)
 from ..data.views.base import Excerpt, Piece, View
 from ..data.views.cutting import Cut, block_count, finish, last_moment_s, read_block
 from ..data.windows import Arrays
@@ -25,7 +33,7 @@ from .shift import ShiftCheck
 
 log = logging.getLogger(__name__)
 
-READ_SAMPLES, READ_S = 2_000_000, 1800.0  # at most this much is read at once
+READ_S = 1800.0  # at most this much is read at once
 NEARBY_S = 1.0  # filters carry the edge of a flat line or a gap this far into the next window
 BATCH_VALUES, BATCH_WINDOWS = 1 << 19, 1024  # small windows come in larger batches than in training
 PENDING_BYTES = 8 << 20  # of windows, before they are scored
@@ -244,8 +252,8 @@ class Scanner:
         threshold = np.full(count, deployment.limits[0])
         flagged = Boundary(*deployment.limits).flags(score)
         if self._recalibration:
-            sound = self._reliable(score, inside, errors)
-            threshold, flagged = self._recalibration.judge(score, sound)
+            reliable = self._reliable(score, inside, errors)
+            threshold, flagged = self._recalibration.judge(score, reliable)
         explained = (flagged | np.isnan(score))[:, None] & (nearby >= FLAT)
         trouble = np.where(explained & (inside == OK), nearby, inside)
         measures = self.measurer(windows.signals, windows.context)

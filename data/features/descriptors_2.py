@@ -22,12 +22,12 @@ from .descriptors import Finding, Reading
 STANDARD_LEADS = 6  # so many leads are a standard placement, whose shapes people share
 SHAPE_WEIGHTS = {True: 0.5, False: 0.25}  # with and without a standard placement
 _SHAPES = ("qt_peak", "voltage", "p_wave", "qrs", "st_level", "t_wave", "beat_spread", "odd_beat")
-# Differences that a measurement cannot resolve. Most are logarithms, of which 0.05 is 5%.
+# Differences that a measurement cannot resolve, in the measure's own unit.
 LEAST_SCALES = {"pr_interval": 0.008, "ectopy": 0.15}
 # By how much a level wanders in a person at rest, in its own unit. Those of EDA are logarithms.
 LEAST_LEVEL_SCALES = {"hr": 5.0, "spo2": 0.5, "temp": 0.1, "rmssd": 0.1, "eda": 0.2}
 LEAST_LEVEL_SCALES |= {"eda_level": 0.2, "eda_activity": 0.4, "eda_trend": 0.3}
-LEAST_SCALE = 0.02
+LEAST_SCALE = 0.02  # for the other measures; most are logarithms, of which 0.02 is 2%
 
 
 def _eeg(channels: np.ndarray, rate_hz: float) -> dict[str, np.ndarray]:

@@ -17,7 +17,7 @@ from .raw import LEAST_REPEATED_S, RawView
 from .vitals import VitalsView, accelerometer
 
 # Each type with descriptors of its own: the rate in Hz that they need, and their window in seconds.
-NEEDS = {
+RATE_AND_WINDOW = {
     "eeg": (128.0, 10.0),
     "ecg": (250.0, 30.0),
     "ppg": (64.0, 30.0),
@@ -76,7 +76,7 @@ class AutoView:
     def choose(self, recordings: Sequence[Recording]) -> Choice:
         """Return the view for a study of which these recordings are a sample."""
         names = [self.channels] if isinstance(self.channels, str) else self.channels
-        found = survey(recordings, names, NEEDS)
+        found = survey(recordings, names, RATE_AND_WINDOW)
         is_vitals = suits_vitals(found.channels) and found.short_stretch_s >= 30
         kind = self.kind or ("vitals" if is_vitals and self.rate_hz is None else "raw")
         plain, reasons = self.vitals(found) if kind == "vitals" else self.raw(found)
@@ -85,7 +85,7 @@ class AutoView:
         reasons += [reason, *[f"Given, and not chosen: {', '.join(given)}."] * bool(given)]
         usual = type(view)().settings()
         changed = {key: item for key, item in view.settings().items() if item != usual[key]}
-        # The YAML file takes these from the data set, if it has a custom.
+        # Always stated, or else the view's YAML file would take it from `data.usual`.
         changed |= {"seconds": view.settings()["seconds"]}
         overrides = [f"view.{key}={_override(item)}" for key, item in changed.items()]
         return Choice(view, reasons, [f"view={kind}", *overrides])
@@ -134,10 +134,10 @@ class AutoView:
         channels = found.channels if self.channels is not None else judged(found.channels)
         types = {channel.type for channel in channels}
         rate_hz = self.rate_hz or max(
-            min(item.rate_hz, NEEDS.get(item.type, [math.inf])[0]) for item in channels
+            min(item.rate_hz, RATE_AND_WINDOW.get(item.type, [math.inf])[0]) for item in channels
         )
-        leading = next((type for type in NEEDS if type in types), None)
-        usual_s = NEEDS[leading][1] if leading else UNKNOWN_SAMPLES / rate_hz
+        leading = next((type for type in RATE_AND_WINDOW if type in types), None)
+        usual_s = RATE_AND_WINDOW[leading][1] if leading else UNKNOWN_SAMPLES / rate_hz
         why = f"the usual span for {leading.upper()}" if leading else "1,000 samples"
         if found.stretch_s < usual_s:
             usual_s, why = found.stretch_s, "the length of a typical record"
@@ -194,7 +194,9 @@ def judged(channels: Sequence[Channel]) -> list[Channel]:
 
     Beside an EEG, the ECG and EOG are recorded to recognise artefacts by.
     """
-    groups = ([item for item in channels if item.type in types] for types in (["eeg"], NEEDS))
+    groups = (
+        [item for item in channels if item.type in types] for types in (["eeg"], RATE_AND_WINDOW)
+    )
     return next(filter(None, groups), list(channels))
 
 

@@ -32,6 +32,10 @@ class Excerpt(NamedTuple):
     def start_s(self) -> float:
         return self.first / self.rate_hz
 
+    @property
+    def end_s(self) -> float:
+        return self.start_s + len(self.values) / self.rate_hz
+
 
 class Block(NamedTuple):
     """A stretch of a recording, from `start_s` to `end_s`, that a view cuts into windows.

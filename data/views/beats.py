@@ -224,7 +224,7 @@ def _close_windows(
             close_pauses(peak_s)
             close(peak_s, by_beat=True)
             progress.energies.append(energy)
-    close_pauses(min(block.end_s, ecg.start_s + len(ecg.values) / ecg.rate_hz))
+    close_pauses(min(block.end_s, ecg.end_s))
     return windows
 
 

@@ -141,7 +141,7 @@ class DiscordsView(View):
 
     def cut(self, block: Block, state: dict[str, Any]) -> Piece | None:
         layout, row_s = self.layout(), self.shortest_s
-        end_s = max(item.start_s + len(item.values) / item.rate_hz for item in block.excerpts)
+        end_s = max(item.end_s for item in block.excerpts)
         count = min(self._block_rows, math.ceil((end_s - block.start_s) / row_s))
         if count <= 0:
             return None

@@ -175,7 +175,7 @@ class HeartbeatsView(View):
 
     def cut(self, block: Block, state: dict[str, Any]) -> Piece | None:
         first_s = max(block.start_s - self.margins_s[0], block.origin_s)
-        last_s = max(item.start_s + len(item.values) / item.rate_hz for item in block.excerpts)
+        last_s = max(item.end_s for item in block.excerpts)
         last_s = min(last_s, block.end_s + self.margins_s[1], block.limit_s)
         count, type = math.floor((last_s - first_s) * RATE_HZ), str(self.type)
         if count < 2:

@@ -139,7 +139,7 @@ class RawView(View):
 
     def _with_short_window(self, piece: Piece, block: Block) -> Piece:
         """Shorten the window that first passes the end of the stretch, if enough is left of it."""
-        ends_s = (item.start_s + len(item.values) / item.rate_hz for item in block.excerpts)
+        ends_s = (item.end_s for item in block.excerpts)
         limit_s = min(block.limit_s, max(ends_s))
         tail_s = min(self.stride_s / 2, LONGEST_DROPPED_S)
         for index, start_s in enumerate(piece.start_s):

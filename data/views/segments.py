@@ -65,7 +65,7 @@ class SegmentView(RawView):
         return 0.0, 0.0
 
     def cut(self, block: Block, state: dict[str, Any]) -> Piece | None:
-        recorded_s = max(item.start_s + len(item.values) / item.rate_hz for item in block.excerpts)
+        recorded_s = max(item.end_s for item in block.excerpts)
         length_s = min(block.end_s, block.limit_s, recorded_s) - block.start_s
         count = min(int(length_s / self.seconds + 1e-6), self.segments)
         if count == 0:

@@ -39,9 +39,8 @@ class VitalsView(View):
     """Measures HR and RMSSD from ECG or PPG, and the logs of EDA's mean and mean upward slope.
 
     Two more measures come only on request. `eda_trend` is EDA's net change over all its changes:
-    1 while it only rises, and -1 while it recovers. It is missing under 0.01 µS.
-    `movement` is the mean acceleration without
-    gravity, and is 0 for a recording with no accelerometer in a known unit.
+    1 while it only rises, and -1 while it recovers. It is missing under 0.01 µS. `movement` is
+    the mean acceleration without gravity, and is 0 with no accelerometer in a known unit.
     """
 
     derives_channels = True
@@ -196,13 +195,15 @@ class VitalsView(View):
             return dict.fromkeys(("hr",) if type == "hr" else EDA_MEASURES, math.nan)
         if type == "hr":
             return {"hr": float(np.nanmean(values))}
-        return {
+        measured = {
             "eda_level": math.log(max(np.nanmean(values), 0) + LEVEL_FLOOR_MICROSIEMENS),
             "eda_activity": math.log(
                 np.nanmean(slopes.clip(0)) + ACTIVITY_FLOOR_MICROSIEMENS_PER_S
             ),
-            "eda_trend": _trend(values),
         }
+        if "eda_trend" in (self.measures or ()):  # it costs a filter at every step
+            measured["eda_trend"] = _trend(values)
+        return measured
 
 
 def accelerometer(recording: Recording) -> list[Channel]:
