@@ -28,7 +28,8 @@ class Channel:
         rate_hz: The sampling rate.
         unit: The unit, such as "mV" or "µS". Empty where the file states none.
         type: The kind of signal, by which views and features treat it: ecg, ppg, eda, emg, eeg,
-            eog, resp, hr, temp, acc, spo2, bp, scg or other.
+            eog, resp, hr, temp, acc, spo2, bp, scg, rr or other. A list of beat intervals has the
+            type rr: each interval, in ms, lies at the beat that ends it, with NaN in between.
     """
 
     name: str
@@ -73,6 +74,8 @@ class Recording:
             label. With no intervals, the recording is left out of the study.
         events: Marks inside that time, such as seizures or annotated beats. An anomalous event
             makes each window that it overlaps anomalous.
+        layout: The device's or program's layout that the file was recognised as, or "".
+        left_out: The name of each column, array or stream that is no channel, with the reason.
     """
 
     name: str
@@ -80,6 +83,8 @@ class Recording:
     subject: str = ""
     intervals: tuple[Interval, ...] = (Interval(),)
     events: tuple[Interval, ...] = ()
+    layout: str = ""
+    left_out: tuple[tuple[str, str], ...] = ()
 
     @property
     def duration_s(self) -> float:

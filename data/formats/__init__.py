@@ -21,7 +21,7 @@ Reader = Callable[[Path, Hints], Recording]
 
 def _read_text(path: Path, hints: Hints) -> Recording:
     with reading(path), path.open("rb") as file:
-        return Recording(path.stem, read_delimited(str(path), chunks(file), hints))
+        return replace(read_delimited(str(path), chunks(file), hints), name=path.stem)
 
 
 def _read_gzip(path: Path, hints: Hints) -> Recording:
@@ -31,7 +31,7 @@ def _read_gzip(path: Path, hints: Hints) -> Recording:
             yield chunk
 
     with reading(path, "gzip"), gzip.GzipFile(path) as file:
-        return Recording(Path(path.stem).stem, read_delimited(str(path), pieces(file), hints))
+        return replace(read_delimited(str(path), pieces(file), hints), name=Path(path.stem).stem)
 
 
 def _lazy_import(module: str, function: str) -> Reader:

@@ -4,13 +4,14 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...errors import DataError
 from ..channel_names import channel_type, name_key, words
-from ..recording import Channel
+from ..recording import Channel, Recording
 from ..samples import Lazy, finite
 from .base import Hints, apply_names, check_channel_count, check_size, option, shown
 from .columns import Column, assign_roles, names_rate, names_time
@@ -27,13 +28,14 @@ _CHUNK_ROWS = 2**16
 Table = list[tuple[Column, Lazy]]
 
 
-def assemble(name: str, variables: Mapping[str, Any], hints: Hints) -> tuple[Channel, ...]:
+def assemble(file: Path, variables: Mapping[str, Any], hints: Hints) -> Recording:
     """Build channels from a file's variables, which are keyed by paths such as "session/ecg".
 
     A variable is text, a list of texts, or anything with a shape, a dtype and slicing. The rate,
     names and units of an array are looked for on it ("ecg/fs", "ecg_fs"), then in each group
     around it. Arrays that share a rate and a length form a table, which may have a time column.
     """
+    name = str(file)
     arrays = {path: item for path, item in variables.items() if _is_signal(item)}
     keys = {path: name_key(_label(path)) for path in arrays}
     wanted = {name_key(label) for label in hints.channels}
@@ -71,10 +73,10 @@ def assemble(name: str, variables: Mapping[str, Any], hints: Hints) -> tuple[Cha
         ]
         tables.append((rates.get(rate_path or ""), table))
     if len(tables) == 1:
-        return _read_table(name, *tables[0], hints)
+        return Recording(file.stem, _read_table(name, *tables[0], hints))
     plain = replace(hints, channels=())
     found = [item for rate_hz, table in tables for item in _read_table(name, rate_hz, table, plain)]
-    return apply_names(name, found, hints)
+    return Recording(file.stem, apply_names(name, found, hints))
 
 
 def _read_table(

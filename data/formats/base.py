@@ -75,6 +75,16 @@ class Hints:
         return cls(**given)
 
 
+@dataclass(frozen=True)
+class Stated:
+    """What a vendor's header or a sidecar says of a table. Lists have an item for each column."""
+
+    names: Sequence[str] = ()
+    units: Sequence[str] = ()
+    types: Sequence[str] = ()
+    rate_hz: float | None = None
+
+
 def option(name: str) -> str:
     """Return an option's config key and command-line flag, for messages."""
     return f"data.{name} (or --{'rate' if name == 'rate_hz' else name.replace('_', '-')})"

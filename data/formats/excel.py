@@ -4,6 +4,7 @@ import datetime
 import logging
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,7 @@ def read_excel(path: Path, hints: Hints) -> Recording:
             )
         lines = _lines(path, sheet)
         pieces = iter(lambda: "".join(islice(lines, 4096)), "")
-        return Recording(path.stem, read_delimited(str(path), pieces, hints))
+        return replace(read_delimited(str(path), pieces, hints), name=path.stem)
 
 
 def _lines(path: Path, sheet: Any) -> Iterator[str]:

@@ -88,7 +88,7 @@ def read_hdf5(path: Path, hints: Hints) -> Recording:
         visit("", file)
         file.visititems(visit)  # follows neither soft nor external links
     variables |= _described_rates(variables.get("description"))
-    return Recording(path.stem, assemble(str(path), variables, hints))
+    return assemble(path, variables, hints)
 
 
 def _hard(group: h5py.Group) -> list[str]:

@@ -56,7 +56,7 @@ def read_matlab(path: Path, hints: Hints) -> Recording:
     if "isi" in variables and variables.get("isi_units") == "ms":  # as AcqKnowledge exports it
         with reading(path, "a MATLAB file"):
             variables["fs"] = np.array(1000 / float(variables["isi"]))
-    return Recording(path.stem, assemble(str(path), variables, hints))
+    return assemble(path, variables, hints)
 
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:

@@ -56,7 +56,7 @@ def read_numpy(path: Path, hints: Hints) -> Recording:
         raise DataError(f"{path} holds pickled objects, which can run code. Save a numeric array.")
     else:
         variables = {field or "": _Mapped(path, field) for field in dtype.names or [None]}
-    return Recording(path.stem, assemble(str(path), variables, hints))
+    return assemble(path, variables, hints)
 
 
 def _check_header(name: str, file: IO[bytes], size: int) -> np.dtype:

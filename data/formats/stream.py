@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..recording import Channel
-from .base import Hints
+from ..recording import Channel, Recording
+from .base import Hints, Stated
 from .cells import is_comment
 from .columns import assign_roles
 from .grid import Grid, Store, Stretch
@@ -56,14 +56,16 @@ class SampleStream:
 
 
 def read_delimited(
-    name: str, pieces: Iterable[bytes] | Iterable[str], hints: Hints
-) -> tuple[Channel, ...]:
-    """Read all the pieces of a delimited text into channels."""
+    name: str, pieces: Iterable[bytes] | Iterable[str], hints: Hints, stated: Stated | None = None
+) -> Recording:
+    """Read all the pieces of a delimited text. `stated` is what another file says of it."""
+    if stated:
+        hints = replace(hints, rate_hz=stated.rate_hz, channels=tuple(stated.names))
     parser, store = TextParser(name, hints), Store()
     for piece in pieces:
         store.add(parser.feed(piece))
     store.add(parser.feed(b"", final=True))
-    return store.fill(parser.channels)
+    return Recording(name, store.fill(parser.channels))
 
 
 class TextParser:
