@@ -1,6 +1,7 @@
 """Read recordings from files. `read_recording` detects the format from content and name."""
 
 import gzip
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -14,7 +15,7 @@ from .stream import read_delimited
 from .text import chunks
 from .wfdb_header import header_path
 
-__all__ = ["SUFFIXES", "files_of", "format_of", "read_recording"]
+__all__ = ["SUFFIXES", "files_of", "format_of", "is_mne_raw", "read_recording"]
 
 Reader = Callable[[Path, Hints], Recording]
 
@@ -110,6 +111,12 @@ def read_recording(
     if form in ("WFDB", "EDF", "Empatica E4", "AcqKnowledge"):
         return replace(recording, channels=apply_names(str(path), recording.channels, hints))
     return recording  # a table's names had to be settled along with its time column
+
+
+def is_mne_raw(source: object) -> bool:
+    """Return whether `source` is an MNE `Raw`, without importing MNE."""
+    module = sys.modules.get("mne.io.base")
+    return module is not None and isinstance(source, module.BaseRaw)
 
 
 def format_of(path: Path) -> str:
