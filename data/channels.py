@@ -7,7 +7,15 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..errors import DataError
-from .channel_names import channel_type, is_lead, is_placeholder, name_key, site, split_unit
+from .channel_names import (
+    channel_type,
+    is_lead,
+    is_placeholder,
+    name_key,
+    site,
+    split_unit,
+    states_type,
+)
 from .recording import Channel, Recording
 from .samples import mapped
 from .units import conversion, quantity, standard_unit
@@ -16,6 +24,7 @@ __all__ = [
     "MissingChannelError",
     "Wanted",
     "channel_type",
+    "in_context",
     "in_unit",
     "match_channels",
     "split_unit",
@@ -54,7 +63,7 @@ def match_channels(recording: Recording, wanted: Sequence[Wanted]) -> list[Chann
     """
     channels = recording.channels
     found: dict[int, int] = {}
-    for rule in (_same_name, _same_words, _same_site, _usual_lead):
+    for rule in (_same_name, _same_words, _same_but_for_unit, _same_site, _usual_lead):
         for place, request in enumerate(wanted):
             free = [index for index in range(len(channels)) if index not in found.values()]
             fits = [
@@ -81,10 +90,8 @@ def match_channels(recording: Recording, wanted: Sequence[Wanted]) -> list[Chann
         error.missing = missing
         error.free = [item for index, item in enumerate(channels) if index not in found.values()]
         raise error
-    return [
-        in_unit(channels[found[place]], _unit_for(request, channels[found[place]]), recording.name)
-        for place, request in enumerate(wanted)
-    ]
+    chosen = [(request, channels[found[place]]) for place, request in enumerate(wanted)]
+    return [in_unit(item, _unit_for(request, item), recording.name) for request, item in chosen]
 
 
 def in_unit(channel: Channel, unit: str, recording_name: str) -> Channel:
@@ -103,8 +110,22 @@ def in_unit(channel: Channel, unit: str, recording_name: str) -> Channel:
     return channel
 
 
+def in_context(channels: Sequence[Channel]) -> tuple[Channel, ...]:
+    """Take the type from E1, E2, I1 and I2 where an E3 or I3 shows that they are only numbered."""
+    names = {channel.name for channel in channels}
+    numbered = {f"{row}{number}" for row in "EI" if f"{row}3" in names for number in (1, 2)}
+    return tuple(
+        replace(item, type="other")
+        if item.name in numbered and item.type == channel_type(item.name)
+        else item
+        for item in channels
+    )
+
+
 def _unit_for(request: Wanted, channel: Channel) -> str:
     """Return the unit to convert to: the wanted one, or without one the usual one of its type."""
+    if request.type and not request.unit and (named := split_unit(request.name)[1]):
+        return named
     usual = _USUAL_UNITS.get(request.type, "")
     if request.unit or channel.unit == usual or not conversion(channel.unit, usual):
         return request.unit
@@ -123,6 +144,12 @@ def _same_words(request: Wanted, channel: Channel) -> bool:
     return name_key(request.name) == name_key(channel.name) != ""
 
 
+def _same_but_for_unit(request: Wanted, channel: Channel) -> bool:
+    """Match a name that still holds its unit, as a checkpoint's may."""
+    name, unit = split_unit(request.name)
+    return name == channel.name and standard_unit(unit, channel.type) == channel.unit
+
+
 def _same_site(request: Wanted, channel: Channel) -> bool:
     return request.kind == channel.type != "other" and site(request.name) == site(channel.name)
 
@@ -138,6 +165,8 @@ def _only_of_its_type(
 ) -> int | None:
     """Return the index of the only channel of the wanted type, if it may stand in."""
     kind, typed = _of_its_type(recording, request)
+    if kind in ("emg", "eog", "resp"):  # "EMG submental" goes before "Leg"
+        typed = [index for index in typed if states_type(recording.channels[index].name)] or typed
     if (
         len(typed) == 1
         and typed[0] not in taken
