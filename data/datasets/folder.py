@@ -14,6 +14,7 @@ from ...errors import ConfigError, DataError
 from ..formats import SUFFIXES, e4, files_of, read_recording
 from ..formats.base import Hints, reading
 from ..recording import Interval, Recording
+from . import bids, sessions
 from .manifest import Entry, read_manifest
 from .source import Source, existing_root
 
@@ -21,6 +22,13 @@ log = logging.getLogger(__name__)
 
 EXPECTED = "a folder of recordings, with a manifest.csv if they have subjects or labels."
 _PAPERWORK = re.compile(r"readme|licen[cs]e|sha\d+sums|md5sums|changelog|notes$|info$", re.I)
+_HEADER = re.compile(r"\.(hea|vhdr|fif|fif\.gz)$", re.I)
+# Gzipped images and archives, and the results that MNE also saves as FIF
+_NO_SIGNALS = re.compile(
+    r"\.(nii|gii|mgh|tar|json|xml|log)\.gz$"
+    r"|[-_](epo|ave|cov|eve|fwd|inv|ica|proj|trans|src|bem|sol|annot|fiducials)(-\d+)?\.fif(\.gz)?$",
+    re.I,
+)
 _END_SLACK_S = 1.0
 
 
@@ -35,8 +43,9 @@ def sources(
 ) -> list[Source]:
     """List the recordings under `root`, which is a folder, a manifest or one recording.
 
-    Without a manifest, each recording is one unlabelled subject. The other arguments are those of
-    `read_recording`; a manifest's `rate_hz` and `channels` take precedence over them.
+    Without a manifest, each recording is one unlabelled subject, unless its name tells whose it is,
+    as in BIDS. The other arguments are those of `read_recording`; a manifest's `rate_hz` and
+    `channels` take precedence over them.
     """
     path = existing_root(root, EXPECTED).absolute()
     hints = Hints.of(
@@ -106,16 +115,24 @@ def find_manifest(path: Path) -> Path | None:
 
 def _unlabelled(folder: Path, path: Path) -> list[Entry]:
     paths = list(_recordings(path, set())) if path.is_dir() else [path]
-    # The segments and signal files of a WFDB record are no recordings of their own.
-    headers = [item for item in paths if item.suffix.lower() == ".hea"]
+    # Signal files, segments and the later parts of a split file are no recordings of their own.
+    headers = [item for item in paths if _HEADER.search(item.name)]
     parts = {file for header in headers for file in files_of(header) if file != header}
-    parts |= {header.with_suffix(suffix) for header in headers for suffix in (".dat", ".mat")}
+    for header in headers:
+        if header.suffix.lower() in (".hea", ".vhdr"):  # even if it is damaged
+            parts.add(header.with_suffix(".dat"))
+        if header.suffix.lower() == ".hea":
+            parts.add(header.with_suffix(".mat"))
     paths = [item for item in paths if item not in parts]
     names = [_relative(item, folder) for item in paths]
     stems = [re.sub(r"\.\w+(\.gz)?$", "", name) for name in names]
-    repeats = Counter(stems)
+    repeats, shared = Counter(stems), sessions.shared_subjects(paths, names)
     return [
-        Entry(item, stem if repeats[stem] == 1 else name, intervals={Interval()})
+        Entry(
+            item,
+            bids.subject_of(name) or shared.get(item) or (stem if repeats[stem] == 1 else name),
+            intervals={Interval()},
+        )
         for item, name, stem in zip(paths, names, stems, strict=True)
     ]
 
@@ -127,13 +144,13 @@ def _recordings(folder: Path, visited: set[Path]) -> Iterator[Path]:
     if e4.sensor_files(folder):
         yield folder
         return
-    for path in sorted(folder.iterdir()):
+    for path in sessions.without_logs(bids.without_metadata(sorted(folder.iterdir()))):
         if path.name.startswith((".", "~$", "__MACOSX")) or _PAPERWORK.match(path.stem):
             continue
         if path.is_dir():
             if not (path / "config.yaml").exists():  # a run that was written beside its data
                 yield from _recordings(path, visited)
-        elif path.suffix.lower() in SUFFIXES:
+        elif path.suffix.lower() in SUFFIXES and not _NO_SIGNALS.search(path.name):
             yield path
 
 
