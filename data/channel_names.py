@@ -41,21 +41,24 @@ _TYPES = _by_word(
         "scg": "scg",
     }
 )
-_EXACT_NAMES = {"art": "bp", "pap": "bp", "sc": "eda", "ea": "eda"}
+_EXACT_NAMES = {"art": "bp", "pap": "bp", "sc": "eda", "ea": "eda", "bpm": "hr"}
 # Places and sensors that imply a type, but only among _QUALIFIERS: "Leg L", and not "Leg angle".
 _PLACES = _by_word(
     {
         "eog": "loc roc e1 e2",
         "emg": "chin chinz submental submentalis mentalis leg legs tib tibial tibialis masseter"
-        " kinn bein menton jambe pierna corrugator zygomaticus trapezius",
+        " tibia kinn bein menton jambe pierna corrugator zygomaticus trapezius",
         "resp": "thor thorax thoracic tho chest ribcage abd abdo abdm abdom abdomen abdominal"
         " effort flow cflow xflow nasal oronasal cannula canula therm thermist thermistor"
-        " newair ptaf brust bauch torax flujo",
+        " newair ptaf brust bauch torax flujo torace addome flusso thora",
     }
 )
+# The same, but only in µV or mV: "LAT" is the left anterior tibialis, or a latitude.
+_ELECTRIC_PLACES = _by_word({"emg": "lat rat sx dx arm arms"})
 _QUALIFIERS = _set(
     "l r c a left right center centre ctr upper lower ant anterior links rechts gauche droite"
     " res belt sum patient oral pressure pres press p ac dc cpap pap aux m1 m2 a1 a2 cz fpz"
+    " inductance"
 )
 # "ECG_Rate" and "EDA quality" are about a signal, and are not that signal.
 _ABOUT = _set(
@@ -135,7 +138,7 @@ def name_key(name: str) -> str:
 
 def _stem(word: str) -> str:
     """Return a word without its number, as in "ecg2" and in BIOPAC's module "ecg100c"."""
-    return word if word in _TYPES or word in _PLACES else re.sub(r"(100[a-e]|\d+)$", "", word)
+    return word if word in _TYPES or word in _PLACES else re.sub(r"(100[a-e]|\d{1,9})$", "", word)
 
 
 def _pieces(word: str) -> list[str]:
@@ -183,19 +186,21 @@ def _stated_type(parts: list[str]) -> str:
     return min(kinds, key=lambda kind: (kind not in ("hr", "acc"), kind == "eeg"), default="")
 
 
-def _implied_type(parts: list[str]) -> str:
+def _implied_type(parts: list[str], unit: str) -> str:
     """Return the type that a lead, an electrode or a place on the body implies, or ""."""
     if len(parts) == 1 and (_LEAD.fullmatch(parts[0]) or parts[0] == "v"):
         return "ecg"
     named = [_stem(part) for part in parts if part not in _QUALIFIERS and not part.isdigit()]
-    kinds = {_PLACES.get(stem, "") for stem in named}
+    places = _PLACES | _ELECTRIC_PLACES if unit in ("µV", "mV") else _PLACES
+    kinds = {places.get(stem, "") for stem in named}
     if len(kinds) == 1 and "" not in kinds:
         return kinds.pop()
     ears = [part in ("a1", "a2", "m1", "m2") for part in parts]
     scalp = [part for part, is_ear in zip(parts, ears, strict=True) if not is_ear]
     if scalp and len(parts) <= 3 and _ELECTRODE.fullmatch(scalp[0]) and "resp" not in kinds:
         return "eeg"
-    return "eeg" if len(ears) > 1 and all(ears) else ""
+    is_mastoid = parts in (["m1"], ["m2"]) and unit == "µV"
+    return "eeg" if not scalp and (len(ears) > 1 or is_mastoid) else ""
 
 
 @lru_cache(maxsize=4096)
@@ -221,10 +226,8 @@ def channel_type(name: str, unit: str = "") -> str:
     is_axis = key in ("x", "y", "z") and measured == "acceleration"
     if is_axis or unit == "m/s²" or key in ("ax", "ay", "az"):
         return "acc"
-    if key in ("m1", "m2") and unit == "µV":
-        return "eeg"
     # "O2" in % is no electrode, and "Chest" in g no breathing belt.
-    kind = _implied_type(parts)
+    kind = _implied_type(parts, unit)
     if kind == "resp":
         return "other" if measured in ("acceleration", "temperature", "frequency") else kind
     is_electric = measured in ("voltage", "counts") or not unit or not is_unit(unit)

@@ -66,8 +66,8 @@ _TIME_SPELLINGS = {
 _TIMES = {word: unit for unit, words in _TIME_SPELLINGS.items() for word in words.split()}
 # How the signs read after a wrong decoding of UTF-8, DOS, Mac, Japanese or Chinese text.
 _MISREAD = {
-    "u": "[Â¬]µ|Î¼|Œº|ƒÊ|\x83Ê|¦Ì|[µμæ]|(?:[\ufffd?]+|ï¿½)(?=[VS])",
-    "°": "[Â¬][°º∞]|[º˚ø]|(?:[\ufffd?]+|ï¿½)(?=[CF/])",
+    "u": "[Â¬]µ|Î¼|Œº|ƒÊ|\x83Ê|¦Ì|[µμæ]|(?:[\ufffd?]{1,2}|ï¿½)(?=[VS])",
+    "°": "[Â¬][°º∞]|[º˚ø]|(?:[\ufffd?]{1,2}|ï¿½)(?=[CF/])",
     "Ω": "Î©|â„¦",
     "2": "Â²",
     "-": "[⁻−]",
