@@ -17,6 +17,11 @@ def read_bytes(path: Path, offset: int, count: int, slack: int = 0) -> np.ndarra
     return raw
 
 
+def scaled(gain: float, offset: float, raw: np.ndarray) -> np.ndarray:
+    """Convert stored values to physical ones."""
+    return raw * gain + offset
+
+
 def signed(values: np.ndarray, bits: int) -> np.ndarray:
     """Decode the lowest `bits` bits of each value as two's complement, into a flat array."""
     spare = 8 * values.itemsize - bits

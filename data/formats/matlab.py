@@ -5,6 +5,7 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from ...errors import DataError
 from ..recording import Recording
 from .arrays import as_variable, assemble
 from .base import MAX_CHANNELS, Hints, check_unpacked, reading
+from .labchart import is_labchart, read_labchart
 
 _MAX_DEPTH = 32
 _MAX_ITEMS = 10**6
@@ -51,11 +53,17 @@ def load_matlab(path: Path | str, *, lazy: bool = False) -> dict[str, Any]:
 
 
 def read_matlab(path: Path, hints: Hints) -> Recording:
-    """Read the numeric arrays of a MATLAB file as channels; see `arrays.assemble`."""
-    variables = dict(_flattened("", load_matlab(path, lazy=True)))
-    if "isi" in variables and variables.get("isi_units") == "ms":  # as AcqKnowledge exports it
+    """Read a LabChart export, or else the file's numeric arrays; see `arrays.assemble`."""
+    content = load_matlab(path, lazy=True)
+    if is_labchart(content):
+        is_on_disk = any(hasattr(item, "path") for item in content.values())
+        with reading(path, "a LabChart export"):
+            return read_labchart(path, load_matlab(path) if is_on_disk else content, hints)
+    variables = dict(_flattened("", content))
+    if "isi" in variables and variables.get("isi_units") == "ms":
         with reading(path, "a MATLAB file"):
             variables["fs"] = np.array(1000 / float(variables["isi"]))
+        return replace(assemble(path, variables, hints), layout="AcqKnowledge")
     return assemble(path, variables, hints)
 
 
