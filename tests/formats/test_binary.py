@@ -165,7 +165,7 @@ def test_the_pauses_of_edf_plus_d_are_gaps(tmp_path):
         (244, b"0       ", "no sampling rate"),
         (244, b"soon    ", "record duration is 'soon'"),
         (252, b"9999", "limit is 1,024"),
-        (0, b"GIF89a", "no whole EDF or BDF header"),
+        (0, b"no EDF" * 40, "no whole EDF or BDF header"),
     ],
 )
 def test_a_bad_edf_header_is_refused(tmp_path, at, field, message):
