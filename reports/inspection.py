@@ -14,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..console import progress, results
+from ..data import beat_intervals
 from ..data.datasets import folder
 from ..data.datasets.source import Source
 from ..data.formats import e4, format_of, read_recording, wfdb
@@ -28,12 +29,13 @@ _LABELS = {0: "normal", 1: "anomalous", UNLABELLED: "unlabelled"}
 
 
 class Content(NamedTuple):
-    """A channel's number of gaps, their total seconds, and the range of its finite samples."""
+    """A channel's number of gaps, their total seconds, and its finite samples' range and count."""
 
     gaps: int
     missing_s: float
     lowest: float
     highest: float
+    finite: int
 
     @property
     def fault(self) -> str:
@@ -71,6 +73,8 @@ def main(argv: list[str]) -> None:
 
 def scan(channel: Channel) -> Content:
     """Find a channel's gaps and range, reading its samples in chunks."""
+    if channel.type == beat_intervals.TYPE:
+        return _scan_beats(channel)
     gaps = missing = 0
     lowest, highest, in_gap = np.inf, -np.inf, False
     for first in range(0, len(channel.samples), _CHUNK_SAMPLES):
@@ -80,23 +84,42 @@ def scan(channel: Channel) -> Content:
         missing, in_gap = missing + int(absent.sum()), bool(absent[-1])
         lowest = values.min(initial=lowest, where=~absent)
         highest = values.max(initial=highest, where=~absent)
-    return Content(gaps, missing / channel.rate_hz, float(lowest), float(highest))
+    finite = len(channel.samples) - missing
+    return Content(gaps, missing / channel.rate_hz, float(lowest), float(highest), finite)
+
+
+def _scan_beats(channel: Channel) -> Content:
+    """Scan a list of beat intervals, whose gaps are the time that no interval covers."""
+    chunks = (
+        beat_intervals.beats_in(np.asarray(channel.samples[first : first + _CHUNK_SAMPLES]), first)
+        for first in range(0, len(channel.samples) + 1, _CHUNK_SAMPLES)
+    )
+    ends_s, lengths_s = map(np.concatenate, zip(*chunks, strict=True))
+    bare_s = np.append(ends_s - lengths_s, channel.duration_s) - np.append(0.0, ends_s)
+    gaps_s = bare_s[bare_s > beat_intervals.SHORTEST_S]  # less is the jitter of the stamps
+    lowest, highest = 1000 * lengths_s.min(initial=np.inf), 1000 * lengths_s.max(initial=-np.inf)
+    return Content(len(gaps_s), float(gaps_s.sum()), float(lowest), float(highest), len(ends_s))
 
 
 def show_recording(path: Path, recording: Recording, quick: bool, most_rows: int | None) -> None:
-    """Print a recording's channels and annotations. `quick` skips reading the samples."""
+    """Print a recording's channels, annotations and what was left out. `quick` finds no gaps."""
     rows = []
     for channel in recording.channels:
         row = [*_identity(channel), _time(channel.duration_s)]
-        if not quick:
-            content = scan(channel)
+        is_beats = channel.type == beat_intervals.TYPE
+        content = scan(channel) if is_beats or not quick else None
+        if content and is_beats:
+            row[2] = _counted(content.finite, "beat")
+        if content and not quick:
             spread = f"{content.lowest:.4g} to {content.highest:.4g}"
             row += [_gaps(content.gaps, content.missing_s), content.fault or spread]
         rows.append(row)
     form = format_of(path)
     count = _counted(len(rows), "channel")
-    _print_line(f"{path}: {form}, {count}, {_time(recording.duration_s)}")
+    layout = f" ({recording.layout})" * (recording.layout not in ("", form))
+    _print_line(f"{path}: {form}{layout}, {count}, {_time(recording.duration_s)}")
     _print_table(["Channel", "Type", "Rate", "Unit", "Duration", "Gaps", "Values"], rows, None)
+    _print_table(["Left out", "Reason"], recording.left_out, most_rows)
     marks = Counter(event.kind for event in recording.events)
     if form == "WFDB" and header_path(path).with_suffix(".atr").is_file():
         marks.update(wfdb.read_annotations(path).symbols)
@@ -108,6 +131,8 @@ def show_study(sources: Sequence[Source], quick: bool, most_rows: int | None) ->
     channels: defaultdict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
     subjects: defaultdict[str, Counter[str]] = defaultdict(Counter)
     labels: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    layouts: Counter[str] = Counter()
+    left_out: Counter[tuple[str, str]] = Counter()
     problems, faults, outside = [], [], 0
     with progress("Reading", len(sources)) as advance:
         for source in sources:
@@ -122,10 +147,16 @@ def show_study(sources: Sequence[Source], quick: bool, most_rows: int | None) ->
             if not recording.intervals:
                 outside += 1
                 continue
+            layouts[recording.layout] += 1
+            left_out.update(dict.fromkeys(recording.left_out, 1))
             for channel in recording.channels:
                 channels[_identity(channel)]["recordings"] += 1
+                if channel.type == beat_intervals.TYPE and quick:
+                    channels[_identity(channel)]["finite"] += scan(channel).finite
             for channel, content in zip(searched, contents, strict=True):
-                channels[_identity(channel)].update(gaps=content.gaps, ms=_ms(content.missing_s))
+                channels[_identity(channel)].update(
+                    gaps=content.gaps, ms=_ms(content.missing_s), finite=content.finite
+                )
                 if content.fault:
                     faults.append(f"{source.name}: {channel.name} is {content.fault}")
             end_s = recording.duration_s
@@ -150,7 +181,15 @@ def show_study(sources: Sequence[Source], quick: bool, most_rows: int | None) ->
         [*key, sums["recordings"], *([] if quick else [_gaps(sums["gaps"], sums["ms"] / 1000)])]
         for key, sums in channels.items()
     ]
+    for row, sums in zip(rows, channels.values(), strict=True):
+        if row[1] == beat_intervals.TYPE:
+            row[2] = _counted(sums["finite"], "beat")
     _print_table(["Channel", "Type", "Rate", "Unit", "Recordings", "Gaps"], rows, most_rows)
+    if any(layouts):
+        rows = [[layout or "no known one", count] for layout, count in layouts.most_common()]
+        _print_table(["Layout", "Recordings"], rows, most_rows)
+    rows = [[*key, count] for key, count in left_out.most_common()]
+    _print_table(["Left out", "Reason", "Recordings"], rows, most_rows)
     rows = [[*key, sums["count"], _time(sums["ms"] / 1000)] for key, sums in sorted(labels.items())]
     _print_table(["Label", "Kind", "Intervals", "Duration"], rows, most_rows)
     classes = _LABELS.values()
@@ -220,7 +259,7 @@ def _print_omitted(count: int, most_rows: int | None) -> None:
 def _print_table(
     titles: Sequence[str], rows: Sequence[Iterable[object]], most_rows: int | None
 ) -> None:
-    cells = [[Text(shown(str(cell), 60)) for cell in row] for row in rows[:most_rows]]
+    cells = [[Text(shown(str(cell), 200)) for cell in row] for row in rows[:most_rows]]
     if cells:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False)
         for title in titles[: len(cells[0])]:
