@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numba
 import numpy as np
 
+from . import beat_intervals
 from .layout import Layout
 from .movement import find_accelerometer, in_movement
 from .recording import Channel, Recording
@@ -17,6 +18,8 @@ from .views.base import Excerpt
 OK, MOVEMENT, CLIPPING, FLAT, GAP, UNSCORABLE = range(6)  # a window is named after its worst
 NAMES = ("ok", "movement", "clipping", "flat", "gap", "unscorable")
 GAP_S, GAP_SHARE = 1.0, 0.05  # whichever is less
+# A list of beat intervals often drops a doubtful beat, and with it two intervals.
+LIST_GAP_S, LIST_COVER_HZ = 3.0, 20.0
 CLIPPED_SHARE, SLOW_CLIPPED_SHARE = 0.01, 0.05  # the second is for breathing and EDA
 CLIPPED_S, EDA_CLIPPED_S = 0.04, 2.0  # a peak may repeat its value for less than this by chance
 # How long a live sensor may repeat one value. Temperature, rates and acceleration do so for long.
@@ -37,6 +40,7 @@ class Sensors(list[Channel]):
         accelerometer: The axes by which movement is judged. Empty if the recording has none, if
             the view reads nothing that movement spoils, or if it reads acceleration itself.
         history_s: How far before a window its samples are needed.
+        ahead_s: How far after it. A beat interval covers time before its own sample.
     """
 
     def __init__(self, selected: Sequence[Channel], recording: Recording) -> None:
@@ -45,7 +49,8 @@ class Sensors(list[Channel]):
         worn = [channel for channel in selected if channel.type in MOVEMENT_SPOILS]
         is_judged = worn and "acc" not in types
         self.accelerometer = find_accelerometer(recording, worn[0]) if is_judged else []
-        self.history_s = STEADY_EDA_S if "eda" in types else 0.0
+        self.ahead_s = beat_intervals.LONGEST_S if "rr" in types else 0.0
+        self.history_s = STEADY_EDA_S if "eda" in types else self.ahead_s
 
 
 def read_excerpts(channels: Sequence[Channel], from_s: float, until_s: float) -> list[Excerpt]:
@@ -68,7 +73,7 @@ def recording_quality(
     parts = start_s // read_s
     for part in np.unique(parts):
         rows = parts == part
-        span_s = start_s[rows].min() - sensors.history_s, end_s[rows].max()
+        span_s = start_s[rows].min() - sensors.history_s, end_s[rows].max() + sensors.ahead_s
         excerpts, axes = (read_excerpts(item, *span_s) for item in (sensors, sensors.accelerometer))
         trouble[rows] = sensor_trouble(excerpts, start_s[rows], end_s[rows], axes)
     return np.array(NAMES, dtype=object)[worst_trouble(trouble, scorable)]
@@ -78,7 +83,8 @@ def is_mostly_lost(channel: Channel) -> bool:
     """Tell whether most of 15 stretches from all over a channel are flat or missing."""
     length_s, lost = min(PROBE_S, channel.duration_s), 0
     for start_s in np.linspace(0, channel.duration_s - length_s, PROBES):
-        excerpts = read_excerpts([channel], start_s - STEADY_EDA_S, start_s + length_s)
+        until_s = start_s + length_s + beat_intervals.LONGEST_S * (channel.type == "rr")
+        excerpts = read_excerpts([channel], start_s - STEADY_EDA_S, until_s)
         span_s = np.array([start_s]), np.array([start_s + length_s])
         lost += sensor_trouble(excerpts, *span_s).item() >= FLAT
     return lost > PROBES / 2
@@ -90,7 +96,8 @@ def array_quality(signals: np.ndarray, layout: Layout) -> np.ndarray:
     worst = np.zeros(len(signals), dtype=np.int8)
     for index in layout.own:
         values = signals[:, index].astype(float).ravel()
-        excerpt = Excerpt(values, 0, layout.rate_hz, layout.types[index])
+        type = layout.types[index]
+        excerpt = Excerpt(values, 0, layout.rate_hz, "hr" if type == "rr" else type)  # no list
         worst = np.maximum(worst, sensor_trouble([excerpt], edges_s[:-1], edges_s[1:])[:, 0])
     return np.array(NAMES, dtype=object)[worst]
 
@@ -111,14 +118,15 @@ def sensor_trouble(
     """Return (windows, channels) of the codes OK, MOVEMENT, CLIPPING, FLAT or GAP.
 
     `excerpts` holds each channel's raw samples, and `start_s` and `end_s` are (windows,). A
-    window's code depends on its own samples, and for EDA on the STEADY_EDA_S before them.
+    window's code depends on its own samples, and on those within the margins of `Sensors`.
     """
     trouble = np.zeros((len(start_s), len(excerpts)), dtype=np.int8)
     if accelerometer:
         moving = in_movement(accelerometer, *_positions(accelerometer[0], start_s, end_s))
         trouble[np.outer(moving, [item.type in MOVEMENT_SPOILS for item in excerpts])] = MOVEMENT
     for index, excerpt in enumerate(excerpts):
-        rate_hz = excerpt.rate_hz
+        excerpt = excerpt.evenly_sampled(LIST_COVER_HZ)
+        rate_hz, gap_s = excerpt.rate_hz, LIST_GAP_S if excerpt.type == "rr" else GAP_S
         flat_s = FLAT_S.get(excerpt.type, 0.0)
         if excerpt.type == "other" and rate_hz >= WAVEFORM_HZ:
             flat_s = UNKNOWN_FLAT_S
@@ -126,7 +134,7 @@ def sensor_trouble(
         if excerpt.type == "eda":
             steady, clipped_s = min(int(STEADY_EDA_S * rate_hz), STEADY_EDA_SAMPLES), EDA_CLIPPED_S
         share = SLOW_CLIPPED_SHARE if flat_s > UNKNOWN_FLAT_S else CLIPPED_SHARE
-        limits = (GAP_S * rate_hz, flat_s * rate_hz, steady, clipped_s * rate_hz, share)
+        limits = (gap_s * rate_hz, flat_s * rate_hz, steady, clipped_s * rate_hz, share)
         values = excerpt.values
         if excerpt.type in ZERO_IS_MISSING:
             values = np.where(values == 0, np.nan, values)

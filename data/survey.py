@@ -100,7 +100,8 @@ def survey(
 
 
 def _key(channel: Channel) -> tuple[str, str]:
-    return channel.type, name_key(channel.name)
+    # Every device has its own name for its list of beat intervals.
+    return channel.type, "" if channel.type == "rr" else name_key(channel.name)
 
 
 def _quantile(values: Sequence[float], share: float) -> float:

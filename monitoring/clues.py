@@ -12,7 +12,7 @@ from ..models.base import Detector
 from .meanings import meaning
 from .scanner import Scanner
 
-HEART_TYPES = ("ecg", "ppg", "hr")
+HEART_TYPES = ("ecg", "ppg", "rr", "hr")
 SOURCE_TYPES = {  # the signals from which `view=vitals` takes each measure
     **dict.fromkeys(("hr", "rmssd", "pulse_rmssd"), HEART_TYPES),
     **dict.fromkeys(EDA_MEASURES, ("eda",)),

@@ -1,15 +1,19 @@
-"""Convert a user's arrays and channel names into a `Recording` that a detector can read."""
+"""Convert a user's files, arrays and channel names into a `Recording` that a detector can read."""
 
 import math
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..data.beat_intervals import IntervalClock, names_intervals
 from ..data.channels import MissingChannelError, channel_type
+from ..data.formats import is_mne_raw, read_recording
 from ..data.formats.base import make_channel
 from ..data.layout import Layout
 from ..data.quality import Sensors
@@ -19,6 +23,31 @@ from ..data.views.base import View
 from ..errors import ConfigError, DataError
 
 Rates = float | Mapping[str, float]  # one for all channels, or one for each name
+
+
+def as_recording(
+    source: Any,
+    rate_hz: Rates | None,
+    channels: Sequence[str] | None,
+    usual_channels: Sequence[str],
+    file_options: Mapping[str, Any],
+) -> tuple[Recording, Path | None]:
+    """Return the recording of a file, an MNE `Raw` or samples, and its path if it has one.
+
+    An array's columns are named by `channels`, or else by `usual_channels`.
+    """
+    if isinstance(source, Recording):
+        return source, None
+    path = Path(source) if isinstance(source, str | PathLike) else None
+    if path is not None or is_mne_raw(source):
+        options: dict[str, Any] = {"rate_hz": rate_hz, "channels": channels, **file_options}
+        return read_recording(path or source, **options), path
+    channels = [channels] if isinstance(channels, str) else channels
+    if not isinstance(source, Mapping | pd.DataFrame):
+        channels = channels or usual_channels
+        if not channels and getattr(source, "ndim", 0) == 1:
+            channels = [str(getattr(source, "name", None) or "signal")]
+    return array_recording("The array", named_columns(source, channels), rate_hz), None
 
 
 def named_columns(samples: Any, names: Sequence[str] | None) -> dict[str, np.ndarray]:
@@ -50,14 +79,26 @@ def named_columns(samples: Any, names: Sequence[str] | None) -> dict[str, np.nda
     return dict(zip(names, array.T if array.shape[1] == len(names) else array, strict=True))
 
 
+def interval_clocks(titles: Iterable[str], rate_hz: Rates | None) -> dict[str, IntervalClock]:
+    """Return a clock for each title that has no rate and names beat intervals."""
+    rateless = (title for title in titles if _rate_of(title, rate_hz) is None)
+    return {title: IntervalClock(title) for title in rateless if names_intervals(title)}
+
+
+def _rate_of(title: str, rate_hz: Rates | None) -> float | None:
+    return rate_hz.get(title) if isinstance(rate_hz, Mapping) else rate_hz
+
+
 def array_recording(name: str, columns: Mapping[str, Any], rate_hz: Rates | None) -> Recording:
     """Return a `Recording` of these columns. A title may carry a unit, as in "ECG (µV)"."""
-    channels = []
+    channels, clocks = [], interval_clocks(columns, rate_hz)
     for title, samples in columns.items():
-        rate = rate_hz.get(title) if isinstance(rate_hz, Mapping) else rate_hz
-        if rate is None or not 0 < rate < math.inf:
+        if title in clocks:
+            channels.append(clocks[title].channel(samples))
+        elif (rate := _rate_of(title, rate_hz)) is not None and 0 < rate < math.inf:
+            channels.append(make_channel(title, samples, float(rate)))
+        else:
             raise DataError(f"Give the sampling rate of {title} as rate_hz, a positive number.")
-        channels.append(make_channel(title, samples, float(rate)))
     return Recording(name, tuple(channels))
 
 
@@ -121,7 +162,10 @@ def rename_channels(recording: Recording, names: Mapping[str, str], layout: Layo
                 f"Cannot map {wanted!r}: it is no channel type, and no channel of the detector "
                 f"({', '.join(layout.channels)})."
             )
-        mapped[wanted.lower()] = replace(present[given.lower()], name=wanted, type=type)
+        own = present[given.lower()]
+        if "rr" in (type, own.type):  # no name makes a list of a signal, or a signal of a list
+            type = own.type
+        mapped[wanted.lower()] = replace(own, name=wanted, type=type)
         used.add(given.lower())
     others = [channel for key, channel in present.items() if key not in used | set(mapped)]
     return replace(recording, channels=(*mapped.values(), *others)) if names else recording
@@ -140,11 +184,12 @@ def describe_matches(
     lines = []
     for index, channel in enumerate(chosen):
         given = present.get(names.get(channel.name, channel.name).lower(), channel)
-        line = f"{_label(given.name, given.rate_hz, given.unit)} -> "
+        rate = "beat intervals" if given.type == "rr" else f"{given.rate_hz:g} Hz"
+        line = f"{_label(given.name, rate, given.unit)} -> "
         if not direct:
             lines.append(f"{line}{channel.type}, to measure {', '.join(layout.channels)}")
             continue
-        line += _label(layout.channels[index], layout.rate_hz, layout.units[index])
+        line += _label(layout.channels[index], f"{layout.rate_hz:g} Hz", layout.units[index])
         if layout.units[index] and not given.unit:
             line += f"; no unit is stated, so {layout.units[index]} is assumed"
         lines.append(line)
@@ -155,5 +200,5 @@ def describe_matches(
     return lines
 
 
-def _label(name: str, rate_hz: float, unit: str) -> str:
-    return f"{name} ({rate_hz:g} Hz{f', {unit}' if unit else ''})"
+def _label(name: str, rate: str, unit: str) -> str:
+    return f"{name} ({rate}{f', {unit}' if unit else ''})"

@@ -10,7 +10,7 @@ import threading
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,6 @@ from ..data.formats.stream import SampleStream
 from ..data.recording import Recording
 from ..errors import ConfigError, DataError
 from ..files import WriteError, plain
-from .buffer import Buffer
 from .events import ANOMALY, Event
 from .explain import Explainer, printable
 from .monitor import Detection, Monitor, Stream
@@ -147,9 +146,8 @@ def detect_stream(monitor: Monitor, options: Namespace, explainer: Explainer | N
         blocks = _blocks(parser, reader)
         if (block := next(blocks, None)) is None:
             raise DataError(f"No samples came on {NAME}.")
-        channels = tuple(replace(channel, samples=Buffer()) for channel in parser.channels)
-        titles = [channel.name for channel in channels]
-        recording = Recording(NAME, channels)
+        titles = [channel.name for channel in parser.channels]
+        recording = Recording(NAME, tuple(parser.channels))
         stream = Stream(
             monitor, recording, titles, dict(options.map), options.refresh_at, options.recalibrate
         )

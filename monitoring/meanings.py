@@ -27,6 +27,7 @@ SIGNAL_WORDS = {
     "acc": "acceleration",
     "spo2": "oxygen saturation",
     "bp": "blood pressure",
+    "rr": "beat interval",
 }
 
 

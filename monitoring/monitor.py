@@ -10,15 +10,16 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..data.formats import read_recording
+from ..data.beat_intervals import IntervalClock
 from ..data.recording import Recording
 from ..data.views.base import View
 from ..errors import DataError
@@ -26,7 +27,15 @@ from ..models.base import Detector
 from ..models.checkpoint import load_checkpoint
 from .buffer import Buffer
 from .events import Event
-from .inputs import Rates, array_recording, describe_matches, named_columns, select_sensors
+from .inputs import (
+    Rates,
+    array_recording,
+    as_recording,
+    describe_matches,
+    interval_clocks,
+    named_columns,
+    select_sensors,
+)
 from .output import Output, score_table
 from .reasons import Reasons
 from .rows import ScoredRows, concatenate
@@ -124,10 +133,12 @@ class RecordingScorer:
         if not ended:
             return
         if not self._window_count:
-            length_s = max(channel.duration_s for channel in self._scanner.channels)
+            channels = self._scanner.channels
+            length_s = max(channel.duration_s for channel in channels)
+            advice = "" if channels[0].type == "rr" else " Check the sampling rate."
             raise DataError(
                 f"{self.setting.recording} lasts {length_s:g} s and gave no window; one needs "
-                f"{self._scanner.view.shortest_s:g} s. Check the sampling rate."
+                f"{self._scanner.view.shortest_s:g} s.{advice}"
             )
         yield Detection(self.setting, [], self._collector.close(self._tracker.close()))
 
@@ -157,10 +168,16 @@ class Stream(RecordingScorer):
         names: Mapping[str, str] | None = None,
         refresh_s: Sequence[float] = (),
         recalibrate: bool = False,
+        clocks: Mapping[str, IntervalClock] | None = None,
     ) -> None:
-        """`recording` has a `Buffer` for each channel, and `titles` are their names in `push`."""
+        """`recording` has the channels without samples, and `titles` are their names in `push`.
+
+        Those in `clocks` are pushed as bare lists of beat intervals.
+        """
+        self._channels = tuple(replace(item, samples=Buffer()) for item in recording.channels)
+        recording = replace(recording, channels=self._channels)
         super().__init__(monitor, recording, names, refresh_s, recalibrate)
-        self._titles, self._channels, self._closed = list(titles), recording.channels, False
+        self._titles, self._clocks, self._closed = list(titles), clocks or {}, False
 
     def push(self, samples: Any) -> Detection:
         """Add the next samples, and score the windows that they complete.
@@ -174,9 +191,11 @@ class Stream(RecordingScorer):
         """
         if self._closed:
             raise DataError("This stream is closed. Start another with monitor.stream(...).")
-        columns = named_columns(samples, self._titles).values()
+        columns = named_columns(samples, self._titles)
         buffers: list[Any] = [channel.samples for channel in self._channels]
-        for buffer, column in zip(buffers, columns, strict=True):
+        for buffer, (title, column) in zip(buffers, columns.items(), strict=True):
+            if title in self._clocks:
+                column = self._clocks[title].channel(column).samples[len(buffer) :]
             buffer.append(column)
         found = self._collect(ended=False)
         from_s = self._collector.release(self._scanner.needed_from_s)
@@ -235,10 +254,11 @@ class Monitor:
         """Score one complete recording.
 
         Args:
-            source: A file, a `Recording`, or samples in any form that `Stream.push` takes, such as
-                an array of (samples, channels).
+            source: A file, a `Recording`, an MNE `Raw`, or samples in any form that `Stream.push`
+                takes, such as an array of (samples, channels).
             rate_hz: The sampling rate, or for samples a dict with that of each channel. A rate that
-                a file states takes precedence.
+                a file states takes precedence. Without one, a column with a name such as "RR" or
+                "IBI" is a list of beat intervals, in ms or s.
             channels: The names of an array's columns, with units if they need converting:
                 "ECG (µV)". By default they are the detector's. For a file, see `read_recording`.
             names: Maps the detector's channel names to the recording's.
@@ -249,21 +269,14 @@ class Monitor:
         Returns:
             The scores of all windows, and all events.
         """
-        path = None
-        if isinstance(source, str | PathLike):
-            options: dict[str, Any] = {"rate_hz": rate_hz, "channels": channels} | file_options
-            source = read_recording(path := Path(source), **options)
-        elif not isinstance(source, Recording):
-            if not isinstance(source, Mapping | pd.DataFrame):
-                channels = channels or self._channels()
-            source = array_recording("The array", named_columns(source, channels), rate_hz)
-        scorer = RecordingScorer(self, source, names, refresh_s, recalibrate, path)
+        recording, path = as_recording(source, rate_hz, channels, self._channels(), file_options)
+        scorer = RecordingScorer(self, recording, names, refresh_s, recalibrate, path)
         return scorer._collect(ended=True)
 
     def stream(
         self,
         *,
-        rate_hz: Rates,
+        rate_hz: Rates | None = None,
         channels: Sequence[str] | None = None,
         names: Mapping[str, str] | None = None,
         recalibrate: bool = False,
@@ -271,7 +284,8 @@ class Monitor:
         """Start scoring a live signal.
 
         Args:
-            rate_hz: The sampling rate, or a dict with that of each channel.
+            rate_hz: The sampling rate, or a dict with that of each channel. Beat intervals need
+                none, as in `score`.
             channels: The names of each chunk's columns, with units if they need converting:
                 "ECG (µV)". By default the keys of `rate_hz`, or else the detector's channels.
             names: Maps the detector's channel names to the stream's.
@@ -283,8 +297,9 @@ class Monitor:
         titles = channels or (list(rate_hz) if isinstance(rate_hz, Mapping) else self._channels())
         if not titles:
             raise DataError("Name the stream's channels, such as channels=['ECG', 'EDA'].")
-        recording = array_recording("The stream", {title: Buffer() for title in titles}, rate_hz)
-        return Stream(self, recording, titles, names, recalibrate=recalibrate)
+        recording = array_recording("The stream", dict.fromkeys(titles, np.empty(0)), rate_hz)
+        clocks = interval_clocks(titles, rate_hz)
+        return Stream(self, recording, titles, names, recalibrate=recalibrate, clocks=clocks)
 
     def _channels(self) -> list[str]:
         """Return the detector's channels, unless they are measures that its view derives."""

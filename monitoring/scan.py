@@ -7,12 +7,9 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from ..data.channels import Wanted, match_channels
-from ..data.formats import read_recording
 from ..data.quality import is_mostly_lost
 from ..data.recording import Interval, Recording
 from ..data.survey import survey
@@ -22,7 +19,7 @@ from ..data.views.base import View
 from ..errors import DataError
 from ..models.deployment import Deployment
 from ..models.evidence import Evidence
-from .inputs import Rates, array_recording, named_columns
+from .inputs import Rates, as_recording
 from .monitor import Detection, Monitor
 
 log = logging.getLogger(__name__)
@@ -41,9 +38,10 @@ def scan(
     """Find what stands out in one recording, against the rest of that recording.
 
     Args:
-        source: A file, a `Recording`, a DataFrame, a dict of arrays, or an array of (samples,) or
-            (samples, channels).
-        rate_hz: The sampling rate, unless the source states one.
+        source: A file, a `Recording`, an MNE `Raw`, a DataFrame, a dict of arrays, or an array of
+            (samples,) or (samples, channels).
+        rate_hz: The sampling rate, unless the source states one. Without it, a column with a name
+            such as "RR" or "IBI" is a list of beat intervals, in ms or s.
         channels: The names of an array's columns, which tell their types: "ECG (mV)". Of a
             `Recording`, the channels to scan. For a file, see `read_recording`.
         file_options: Further arguments of `read_recording`.
@@ -51,18 +49,11 @@ def scan(
     Returns:
         The scores of all windows and all events, as `Monitor.score` gives them.
     """
-    path = Path(source) if isinstance(source, str | PathLike) else None
-    channels = [channels] if isinstance(channels, str) and path is None else channels
-    if path is not None:
-        options: dict[str, Any] = {"rate_hz": rate_hz, "channels": channels} | file_options
-        source = read_recording(path, **options)
-    elif not isinstance(source, Recording):
-        if channels is None and getattr(source, "ndim", 0) == 1:
-            channels = [str(getattr(source, "name", None) or "signal")]
-        source = array_recording("The array", named_columns(source, channels), rate_hz)
-    elif channels is not None:
-        source = replace(source, channels=(*match_channels(source, [*map(Wanted, channels)]),))
-    found = monitor_for(source).score(source)
+    recording, path = as_recording(source, rate_hz, channels, (), file_options)
+    if recording is source and channels is not None:
+        names = [channels] if isinstance(channels, str) else channels
+        recording = replace(source, channels=(*match_channels(source, [*map(Wanted, names)]),))
+    found = monitor_for(recording).score(recording)
     found.setting = replace(found.setting, source=path and path.expanduser().absolute())
     return found
 
@@ -79,7 +70,8 @@ def monitor_for(recording: Recording) -> Monitor:
     recording = replace(recording, channels=tuple(channels), intervals=(Interval(),), events=())
     types = {channel.type for channel in channels}
     has_beats = any(c.rate_hz >= heartbeats.LEAST_RATE_HZ.get(c.type, math.inf) for c in channels)
-    is_worn = (has_beats or "hr" in types) and types & {"eda", "acc"}
+    is_strap = "rr" in types and "ppg" not in types  # like an ECG, it is sound in movement
+    is_worn = (has_beats or "hr" in types) and types & ({"eda"} if is_strap else {"eda", "acc"})
     if is_worn and suits_vitals(channels) and recording.duration_s >= SHORTEST_VITALS_S:
         monitor = _fitted_monitor(
             recording, *AutoView().vitals(survey([recording], None, RATE_AND_WINDOW))
@@ -110,9 +102,10 @@ def monitor_for(recording: Recording) -> Monitor:
 def _heartbeat_monitor(recording: Recording) -> Monitor:
     usable = [c for c in recording.channels if c.rate_hz >= heartbeats.LEAST_RATE_HZ.get(c.type, 0)]
     view = heartbeats.HeartbeatsView().bind(replace(recording, channels=tuple(usable)))
+    by = "timing alone" if view.type == "rr" else "shape and timing"
     note = (
-        f"Each heartbeat in {channel_list(view.select(recording))} is judged by its shape and "
-        "timing, and stretches of beats by their rate and regularity. A change of rhythm is "
+        f"Each heartbeat in {channel_list(view.select(recording))} is judged by its {by}, "
+        "and stretches of beats by their rate and regularity. A change of rhythm is "
         f"marked for its first {view.episode_s:g} s only; the heart rate shows how it goes on."
     )
     return _evidence_monitor(view, heartbeats.THRESHOLD, note)

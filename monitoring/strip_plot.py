@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
+from ..data.beat_intervals import beat_series
 from ..data.views.base import Excerpt
 from ..reports.plots import ANOMALOUS, GREY
 from ..reports.traces import Trace, draw_traces
@@ -40,10 +41,15 @@ def _traces(
     event: Event, strip: Strip, excerpt: Excerpt, peak_s: tuple[float, float] | None
 ) -> list[Trace]:
     """Return the whole strip, and a close-up if it is too long to show its waveform."""
-    values, _, rate_hz, type = excerpt
+    values, first, rate_hz, type = excerpt
     times_s = excerpt.start_s + np.arange(len(values)) / rate_hz
     title = f"{strip.name[:40]} ({strip.unit[:16]})" if strip.unit else strip.name[:40]
     whole = Trace(title, times_s, values, (excerpt.start_s, excerpt.start_s + strip.length_s))
+    if type == "rr":  # a dot for each beat, on a line that breaks at gaps
+        beats_s, before_s = beat_series(values, first)
+        inside = beats_s >= excerpt.start_s
+        before_ms = 1000 * before_s[inside]
+        return [Trace(title, beats_s[inside], before_ms, whole.span_s, trend=before_ms)]
     close_s = WAVEFORM_S.get(type, np.inf)
     if strip.length_s <= 2 * close_s:
         return [whole]
@@ -84,6 +90,6 @@ def _on_one_scale(traces: tuple[Trace, ...], wanders: bool) -> list[Trace]:
 
 def _extent(trace: Trace) -> np.ndarray:
     """Return the values that a scale must hold. False beats must not flatten a rate's trend."""
-    if trace.trend is None or not len(trace.trend):
+    if trace.trend is None or trace.trend is trace.values or not len(trace.trend):
         return trace.values[np.isfinite(trace.values)]
     return np.append(trace.trend, np.percentile(trace.values, [10, 90]))

@@ -23,7 +23,8 @@ MAIN_RATIO, T_RATIO, P_RATIO, EARLY_SPREADS = 2.8, 4.0, 3.0, 2.9
 MOST_P_EVIDENCE = 3.0  # P waves are small, so one alone raises no flag
 UNLIKE = 0.6  # a beat that differs by this share is no normal one, however noisy the signal
 LEAST_SPREAD, MOST_SINUS_SPREAD = 0.02, 0.05
-IRREGULAR_SPREAD = {"ecg": 0.09, "ppg": 0.12}
+IRREGULAR_SPREAD = {"ecg": 0.09, "ppg": 0.12, "rr": 0.15}
+MORE_IRREGULAR = 1.5  # times the usual, for a list, where no P wave clears sinus arrhythmia
 SINUS_ARREST = 2.2  # intervals; longer than one blocked or missed beat explains
 PAUSE_RATIO, PAUSE_S, SHORTEST_USUAL_S = 1.7, 3.0, 0.5
 
@@ -34,7 +35,7 @@ class JudgedBeats(NamedTuple):
     times_s: np.ndarray
     noisy: np.ndarray  # True where no lead can be trusted
     shape_z: np.ndarray
-    shape: Difference  # of the wave that gave most of `shape_z`
+    shape: Difference | None  # of the wave that gave most of `shape_z`; None without waves
     columns: dict[str, np.ndarray]  # the other evidence, and the values behind it
 
 
@@ -71,8 +72,38 @@ def judge_beats(
         p_waves = PWaves(leads, times_s, before_s, family, trust, main.size)
     before_s[noisy | np.roll(noisy, 1)] = np.nan
 
-    columns, irregular = _timing(before_s, odd, p_waves, IRREGULAR_SPREAD[type])
-    usual_s = columns["usual_interval_s"]
+    timing = _timing(before_s, odd, p_waves, type)
+    columns = _with_rhythm(*timing, times_s, silence_s, shape_z, odd, habits, episode_s)
+    return JudgedBeats(times_s, noisy, shape_z, shape, columns)
+
+
+def judge_intervals(
+    times_s: np.ndarray, before_s: np.ndarray, habits: beat_rhythm.Habits, episode_s: float
+) -> JudgedBeats | None:
+    """Judge beats by the interval before each alone, which is NaN after a gap; None if too few."""
+    if np.isfinite(before_s).sum() < LEAST_BEATS:
+        return None
+    odd, shape_z = np.zeros(len(times_s), dtype=bool), np.zeros(len(times_s))
+    silence_s = np.nan_to_num(np.r_[before_s[1:], 0])
+    timing = _timing(before_s, odd, None, "rr")
+    columns = _with_rhythm(*timing, times_s, silence_s, shape_z, odd, habits, episode_s)
+    is_more = columns["irregularity"] > MORE_IRREGULAR * columns["usual_irregularity"]
+    columns["irregularity_z"] *= is_more
+    return JudgedBeats(times_s, np.isnan(before_s), shape_z, None, columns)
+
+
+def _with_rhythm(
+    columns: dict[str, np.ndarray],
+    irregular: np.ndarray,
+    times_s: np.ndarray,
+    silence_s: np.ndarray,
+    shape_z: np.ndarray,
+    odd: np.ndarray,
+    habits: beat_rhythm.Habits,
+    episode_s: float,
+) -> dict[str, np.ndarray]:
+    """Add the columns of pauses, rate and regularity to those of `_timing`."""
+    before_s, usual_s = columns["interval_s"], columns["usual_interval_s"]
     owed_s = np.nan_to_num(np.maximum(usual_s - before_s, 0))  # an early beat's compensatory pause
     # The end of a fast run is no pause, however long the run has lasted.
     lateness = np.where(irregular, 0, (silence_s - owed_s) / np.maximum(usual_s, SHORTEST_USUAL_S))
@@ -85,7 +116,7 @@ def judge_beats(
     in_run = fast & ~odd & long_runs(premature_z < -NOTABLE, beat_rhythm.EPISODE_BEATS)
     columns["rate_z"][in_run] = np.hypot(columns["rate_z"], premature_z)[in_run]
     premature_z[in_run] = 0
-    return JudgedBeats(times_s, noisy, shape_z, shape, columns)
+    return columns
 
 
 def pause_evidence(silence_s: np.ndarray) -> np.ndarray:
@@ -107,7 +138,7 @@ def _intervals(leads: np.ndarray, times_s: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def _timing(
-    before_s: np.ndarray, odd: np.ndarray, p_waves: PWaves | None, irregular_spread: float
+    before_s: np.ndarray, odd: np.ndarray, p_waves: PWaves | None, type: str
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Return the columns of prematurity and the P wave, and where the rhythm is irregular."""
     intervals, after_odd = np.log(before_s), np.r_[False, odd[:-1]]
@@ -119,7 +150,7 @@ def _timing(
         # Beats that end the longer intervals come from the sinus node, however many others do not.
         late = usable & (intervals >= running_quantile(intervals, usable, 31, 0.6))
         has_p, other_p = p_waves.present_and_other(late)
-    irregular = (spread > irregular_spread) & ~has_p
+    irregular = (spread > IRREGULAR_SPREAD[type]) & ~has_p
     scale = np.minimum(np.hypot(spread, LEAST_SPREAD), np.where(has_p, MOST_SINUS_SPREAD, np.inf))
 
     slow, least = beat_timing.slow_beats(intervals, known, spread), np.full(len(odd), -np.inf)
@@ -129,8 +160,12 @@ def _timing(
     ):
         least = beat_timing.slow_intervals(intervals, slow)
         irregular &= np.isinf(least)
-    margin = np.where(irregular, np.inf, scale)
-    expected, early = beat_timing.expected_intervals(intervals, odd, other_p, margin, least)
+    # A list cannot tell fibrillation from deep sinus arrhythmia, so its spread still sets a scale.
+    has_shapes = type != "rr"
+    margin = np.where(irregular & has_shapes, np.inf, scale)
+    expected, early = beat_timing.expected_intervals(
+        intervals, odd, other_p, margin, least, has_shapes
+    )
 
     spreads = np.nan_to_num(np.minimum(intervals - expected, 0)) / margin
     # The beat after an ectopic one is early only in a run, and not if that one was interpolated.

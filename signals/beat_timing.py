@@ -51,6 +51,7 @@ def expected_intervals(
     other_p: np.ndarray,
     spread: np.ndarray,
     least: np.ndarray,
+    has_shapes: bool = True,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Follow the normal rhythm through premature beats, bigeminy and runs. All are (beats,).
 
@@ -59,6 +60,7 @@ def expected_intervals(
         other_p: Beats with an unusual P wave, which need be only half as early.
         spread: The SD of a normal interval.
         least: The normal interval is known to be at least this.
+        has_shapes: False if any premature beat may be ventricular, though not marked as `odd`.
 
     Returns:
         The interval of a normal beat, and whether each beat is premature.
@@ -93,7 +95,7 @@ def expected_intervals(
                 recent.extend([value] * 2)
         elif after_ectopic:
             # A ventricular beat leaves the sinus node's rhythm alone, and an atrial one resets it.
-            share = 0.5 if after_odd else 0.2
+            share = 0.5 if after_odd or not has_shapes else 0.2
             shortest = math.log((1 - share) * math.exp(value) + share * math.exp(values[index - 1]))
             recent.append(min(max(usual, shortest), value))
         else:

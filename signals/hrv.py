@@ -24,12 +24,16 @@ def plausible(intervals_s: np.ndarray) -> np.ndarray:
 
 
 def rate_and_rmssd(beats_s: np.ndarray, least_cover_s: float = 0.0) -> tuple[float, float]:
+    """Compute `interval_rate_and_rmssd` from the times of consecutive beats."""
+    return interval_rate_and_rmssd(np.diff(beats_s), least_cover_s)
+
+
+def interval_rate_and_rmssd(intervals_s: np.ndarray, least_cover_s: float) -> tuple[float, float]:
     """Compute heart rate in beats a minute and RMSSD in ms, over the plausible intervals.
 
-    A successive difference counts only if both of its intervals are plausible. Either figure is
-    NaN when there are too few intervals, or when they add up to less than `least_cover_s`.
+    A successive difference counts only if both of its intervals are plausible, and NaN marks a gap.
+    Either figure is NaN when the intervals are too few, or add up to less than `least_cover_s`.
     """
-    intervals_s = np.diff(beats_s)
     keep = plausible(intervals_s)
     if keep.sum() < FEWEST_INTERVALS or intervals_s[keep].sum() < least_cover_s:
         return math.nan, math.nan

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 from ...errors import ConfigError
 from ...signals.beats import LOWEST_RATE_HZ
+from ..beat_intervals import TACHOGRAM_HZ, comes_from_pulse
 from ..recording import Channel, Recording
 from ..survey import Survey, survey
 from .base import View, require_positive
 from .raw import LEAST_REPEATED_S, RawView
-from .vitals import VitalsView, accelerometer
+from .vitals import HEART_ORDER, VitalsView, accelerometer
 
 # Each type with descriptors of its own: the rate in Hz that they need, and their window in seconds.
 RATE_AND_WINDOW = {
@@ -25,6 +26,7 @@ RATE_AND_WINDOW = {
     "eog": (64.0, 10.0),
     "eda": (16.0, 30.0),
     "resp": (16.0, 30.0),
+    "rr": (TACHOGRAM_HZ, 30.0),
     "hr": (1.0, 30.0),
     "spo2": (1.0, 30.0),
 }
@@ -96,7 +98,9 @@ class AutoView:
             raise ConfigError("view.rate_hz does not apply to vitals. Set view.step_s instead.")
         recording = Recording("The study", tuple(found.channels))
         bound = VitalsView().bind(recording)
-        measures = [name for name in bound.layout().channels if name != "rmssd" or not bound.pulse]
+        lists = [item for item in bound.select(recording) if item.type == "rr"]
+        is_pulse = bound.pulse or any(comes_from_pulse(item, recording) for item in lists)
+        measures = [name for name in bound.layout().channels if name != "rmssd" or not is_pulse]
         measures += ["eda_trend"] * ("eda_level" in measures)
         measures += ["movement"] * bool(accelerometer(recording))
         seconds = self.seconds or (60.0 if found.short_stretch_s >= 60 else 30.0)
@@ -111,7 +115,7 @@ class AutoView:
         if self.channels is not None:
             heart, eda = (
                 next((item.name for item in read if item.type in types), None)
-                for types in (("ecg", "ppg", "hr"), ("eda",))
+                for types in (HEART_ORDER, ("eda",))
             )
             view = replace(view, heart=heart, eda=eda)
         reasons = [
@@ -125,6 +129,8 @@ class AutoView:
                 "Heart rate comes from the pulse wave's spectrum and RMSSD is left out, since "
                 "movement spoils single beats."
             )
+        elif is_pulse:
+            reasons.append("RMSSD is left out, since movement spoils a pulse's single intervals.")
         if "movement" in measures:
             reasons.append("Movement is context: it can explain a rise, and raises no alarm.")
         return view, reasons
@@ -192,8 +198,11 @@ class AutoView:
 def judged(channels: Sequence[Channel]) -> list[Channel]:
     """Return the EEG channels, or else those with descriptors of their own, or else all.
 
-    Beside an EEG, the ECG and EOG are recorded to recognise artefacts by.
+    Beside an EEG, the ECG and EOG are recorded to recognise artefacts by. Beside an ECG or PPG, a
+    list of its beat intervals adds nothing.
     """
+    if any(item.type in LOWEST_RATE_HZ for item in channels):
+        channels = [item for item in channels if item.type != "rr"]
     groups = (
         [item for item in channels if item.type in types] for types in (["eeg"], RATE_AND_WINDOW)
     )
@@ -204,7 +213,8 @@ def suits_vitals(channels: Sequence[Channel]) -> bool:
     """Tell whether these are a wearable's or a stress study's signals, rather than a clinic's."""
     types = {item.type for item in channels if item.rate_hz >= LOWEST_RATE_HZ.get(item.type, 0)}
     is_worn = not types & {"ecg", "spo2"} and ("hr" in types or {"ppg", "acc"} <= types)
-    return "eeg" not in types and ("eda" in types or is_worn)
+    is_list = "rr" in types and "ecg" not in types
+    return "eeg" not in types and ("eda" in types or is_worn or is_list)
 
 
 def channel_list(channels: Sequence[Channel]) -> str:

@@ -15,6 +15,7 @@ import numpy as np
 from ...errors import ConfigError
 from ...files import plain
 from ...targets import target_name
+from ..beat_intervals import tachogram
 from ..layout import Layout
 from ..quantities import Quantity
 from ..recording import Channel, Interval, Recording
@@ -35,6 +36,14 @@ class Excerpt(NamedTuple):
     @property
     def end_s(self) -> float:
         return self.start_s + len(self.values) / self.rate_hz
+
+    def evenly_sampled(self, rate_hz: float) -> "Excerpt":
+        """Return a list of beat intervals as its tachogram at this rate, and a signal as it is."""
+        if self.type != "rr":
+            return self
+        first, last = (math.ceil(time_s * rate_hz) for time_s in (self.start_s, self.end_s))
+        values = tachogram(self.values, self.first, np.arange(first, last) / rate_hz)
+        return Excerpt(values, first, rate_hz, self.type)
 
 
 class Block(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import ConfigError, DataError
 from ...signals.filters import resample_at
+from .. import beat_intervals
 from ..channels import Wanted, match_channels
 from ..layout import Layout
 from ..recording import Channel, Recording
@@ -26,7 +27,8 @@ class RawView(View):
     """Cuts fixed-length windows of the signals, optionally filtered, at one common rate.
 
     Windows have the shape (channels, round(seconds * rate_hz)). Their units are those of the
-    recording that the view was bound to. The settings of `View` apply too.
+    recording that the view was bound to. A list of beat intervals becomes its tachogram, and counts
+    as a channel of 4 Hz. The settings of `View` apply too.
 
     Attributes:
         seconds: The length of a window.
@@ -78,7 +80,7 @@ class RawView(View):
             raise DataError(f"{recording.name} has no channels.")
         return replace(
             self,
-            rate_hz=float(self.rate_hz or max(channel.rate_hz for channel in found)),
+            rate_hz=float(self.rate_hz or max(map(signal_rate_hz, found))),
             channels=[channel.name for channel in found],
             types=[channel.type for channel in found],
             units=[channel.unit for channel in found],
@@ -111,6 +113,7 @@ class RawView(View):
         cut_offs_hz = [edge for band in self.filters.values() for edge in band if edge]
         slowest_hz = min([*cut_offs_hz, self.layout().rate_hz / 10, 3.0])
         settling_s = min(3 / slowest_hz, LONGEST_MARGIN_S)
+        settling_s += beat_intervals.LONGEST_S * ("rr" in self.types)
         return settling_s, max(self.seconds - self.stride_s, 0.0) + settling_s
 
     @property
@@ -123,7 +126,9 @@ class RawView(View):
         offsets_s = np.arange(layout.length) / layout.rate_hz
         # Channels that are sampled and filtered alike go through the filters together.
         groups: dict[tuple[Any, ...], list[int]] = {}
-        for index, (excerpt, type) in enumerate(zip(block.excerpts, self.types, strict=True)):
+        tachogram_hz = max(layout.rate_hz, beat_intervals.TACHOGRAM_HZ)
+        excerpts = [item.evenly_sampled(tachogram_hz) for item in block.excerpts]
+        for index, (excerpt, type) in enumerate(zip(excerpts, self.types, strict=True)):
             band_hz = tuple(self.filters.get(type, (None, None)))
             key = (excerpt.rate_hz, excerpt.first, len(excerpt.values), band_hz)
             groups.setdefault(key, []).append(index)
@@ -131,7 +136,7 @@ class RawView(View):
         for (rate_hz, first, _, band_hz), members in groups.items():
             # Each window starts on a sample, so a signal at the view's rate is copied exactly.
             positions = np.floor(start_s * rate_hz + 1e-6)[:, None] + offsets_s * rate_hz - first
-            values = np.stack([block.excerpts[index].values for index in members])
+            values = np.stack([excerpts[index].values for index in members])
             resampled = resample_at(values, rate_hz, positions, layout.rate_hz, band_hz)
             signals[:, members] = resampled.swapaxes(0, 1)
         piece = Piece(signals, start_s, start_s + self.seconds)
@@ -154,6 +159,11 @@ class RawView(View):
                 window[:] = window[:, np.arange(window.shape[1]) % count]
                 piece.end_s[index] = limit_s
         return piece
+
+
+def signal_rate_hz(channel: Channel) -> float:
+    """Return a channel's rate, or for a list of beat intervals that of its tachogram."""
+    return beat_intervals.TACHOGRAM_HZ if channel.type == "rr" else channel.rate_hz
 
 
 def without_repeats(window: np.ndarray, rate_hz: float) -> np.ndarray:

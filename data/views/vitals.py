@@ -11,8 +11,9 @@ from ...errors import ConfigError, DataError
 from ...signals.activity import movement
 from ...signals.beats import LOWEST_RATE_HZ, find_beats
 from ...signals.filters import band_filter, bridge_gaps, resample_at
-from ...signals.hrv import rate_and_rmssd
+from ...signals.hrv import interval_rate_and_rmssd, rate_and_rmssd
 from ...signals.pulse_rate import spectral_pulse_rates
+from ..beat_intervals import beat_series, comes_from_pulse
 from ..channels import Wanted, match_channels
 from ..layout import Layout
 from ..movement import find_accelerometer
@@ -22,6 +23,9 @@ from .base import Block, Excerpt, Piece, View, require_positive
 UNITS = {"hr": "bpm", "rmssd": "ms", "eda_level": "log µS", "eda_activity": "log µS/s"}
 UNITS |= {"eda_trend": "", "movement": "g"}
 EDA_MEASURES = ("eda_level", "eda_activity", "eda_trend")
+# The sources of heart rate, best first. "ppi" is a list of intervals that a pulse wave has timed.
+HEART_ORDER = ("ecg", "rr", "ppg", "ppi", "hr")
+PULSE_FIRST_ORDER = ("ppg", "ppi", "ecg", "rr", "hr")
 BLOCK_S = 30.0
 MARGIN_S = 5.0
 SLOW_RATE_HZ = 4.0  # EDA and device heart rates are brought to this rate
@@ -36,7 +40,7 @@ LEAST_COVER_SHARE = 0.25  # of a step's time, by plausible beats or by samples
 
 @dataclass(frozen=True, kw_only=True)
 class VitalsView(View):
-    """Measures HR and RMSSD from ECG or PPG, and the logs of EDA's mean and mean upward slope.
+    """Measures HR and RMSSD from ECG, PPG or beat intervals, and EDA's log mean and upward slope.
 
     Two more measures come only on request. `eda_trend` is EDA's net change over all its changes:
     1 while it only rises, and -1 while it recovers. It is missing under 0.01 µS. `movement` is
@@ -49,7 +53,7 @@ class VitalsView(View):
     step_s: float = 10.0
     steps: int = 5  # values in a window; a new window starts at every step
     measures: Sequence[str] | None = None  # None takes all that the recording allows
-    heart: str | None = None  # a channel's name; None prefers ECG, then PPG, then a device's HR
+    heart: str | None = None  # a channel's name; None takes the first of HEART_ORDER
     eda: str | None = None  # a channel's name; None takes the first EDA channel
     pulse: bool | None = None  # whether the beats come from a PPG; set by `bind`
     spectral: bool | None = None  # take a PPG's HR from its spectrum, and not from its beats
@@ -73,7 +77,7 @@ class VitalsView(View):
         if self._eda(recording) is not None:
             measures += ["eda_level", "eda_activity"]
         if not measures:
-            raise _absent(recording, "ECG, PPG, HR or EDA")
+            raise _absent(recording, "ECG, PPG, RR, HR or EDA")
         return replace(self, measures=measures, pulse=pulse)
 
     def layout(self) -> Layout:
@@ -89,7 +93,7 @@ class VitalsView(View):
         if measures & {"hr", "rmssd"}:
             heart = self._heart(recording)
             if heart is None or (heart.type == "hr" and "rmssd" in measures):
-                raise _absent(recording, "ECG or PPG")
+                raise _absent(recording, "ECG, PPG or RR")
             if heart.rate_hz < LOWEST_RATE_HZ.get(heart.type, 0):
                 raise DataError(
                     f"{recording.name}: {heart.name} is sampled at {heart.rate_hz:g} Hz, and "
@@ -106,17 +110,19 @@ class VitalsView(View):
         return channels
 
     def _heart(self, recording: Recording) -> Channel | None:
-        order = ("ppg", "ecg", "hr") if self.pulse else ("ecg", "ppg", "hr")
+        order = PULSE_FIRST_ORDER if self.pulse else HEART_ORDER
         if self.heart is not None:
             (channel,) = match_channels(recording, [Wanted(self.heart)])
             if channel.type not in order:
-                raise ConfigError(f"view.heart: {channel.name} is no ECG, PPG or HR channel.")
+                raise ConfigError(f"view.heart: {channel.name} is no ECG, PPG, RR or HR channel.")
             return channel
-        return min(
-            (channel for channel in recording.channels if channel.type in order),
-            key=lambda item: (order.index(item.type), item.name.upper() not in ("II", "MLII")),
-            default=None,
-        )
+
+        def rank(item: Channel) -> tuple[int, bool]:
+            is_ppi = item.type == "rr" and comes_from_pulse(item, recording)
+            source = "ppi" if is_ppi else item.type
+            return order.index(source), item.name.upper() not in ("II", "MLII")
+
+        return min((c for c in recording.channels if c.type in order), key=rank, default=None)
 
     def _eda(self, recording: Recording) -> Channel | None:
         name = self.eda or next((c.name for c in recording.channels if c.type == "eda"), None)
@@ -184,6 +190,8 @@ class VitalsView(View):
         if type in LOWEST_RATE_HZ:
             return dict(zip(("hr", "rmssd"), rate_and_rmssd(rows[:, 0], least_s), strict=True))
         values = rows[:, 1]
+        if type == "rr":
+            return dict(zip(("hr", "rmssd"), interval_rate_and_rmssd(values, least_s), strict=True))
         if type == "movement":
             return {"movement": float(np.nan_to_num(values).mean())}
         if type == "spectrum":
@@ -226,6 +234,9 @@ def _trend(eda: np.ndarray) -> float:
 
 def _reduced(excerpt: Excerpt, block: Block) -> np.ndarray:
     """The block's own beats, or its samples at the slow rate, as (time, value) rows."""
+    if excerpt.type == "rr":
+        rows = np.column_stack(beat_series(excerpt.values, excerpt.first))
+        return rows[(rows[:, 0] >= block.start_s) & (rows[:, 0] < block.end_s)]
     if excerpt.type in LOWEST_RATE_HZ:
         times_s = excerpt.start_s + find_beats(excerpt.values, excerpt.rate_hz, excerpt.type)
         times_s = times_s[(times_s >= block.start_s) & (times_s < block.end_s)]
