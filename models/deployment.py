@@ -28,6 +28,8 @@ class Deployment:
         facts: The names of the `model` and the `threshold`, what `uses_labels`, and the
             `estimated_anomalous_share` of those scores if the threshold rule gives one.
         own_code: The fingerprint of the user's own modules when the threshold was fitted.
+        signal_profile: The size and polarity of each waveform in training. Empty except under
+            `view=raw`, and in older checkpoints.
     """
 
     view: dict[str, Any] | None = None
@@ -39,6 +41,7 @@ class Deployment:
     facts: dict[str, Any] = field(default_factory=dict)
     own_code: dict[str, str] = field(default_factory=dict)
     score_quantiles: list[float] = field(default_factory=list)
+    signal_profile: dict[str, dict[str, float]] = field(default_factory=dict)
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -23,9 +23,11 @@ from lightning.pytorch.strategies import DDPStrategy
 
 from ..data.datamodule import WindowDataModule
 from ..data.loaders import BatchOptions, ordered_loader
+from ..data.signal_profile import signal_profile
+from ..data.views.raw import RawView
 from ..errors import ConfigError, DataError
 from ..fingerprints import code_fingerprint
-from ..targets import importable_names
+from ..targets import importable_names, target_name
 from .callbacks import AtomicCheckpointIO, BestEpoch, EpochProgress, ResumeCheckpoint
 from .checkpoint import checkpoint_content, cpu_state, read_checkpoint
 from .contract import Batches, DetectorContract
@@ -123,6 +125,8 @@ class DetectorFitting(Callback):
         options = detector.batch_options(data.settings)
         rows = data.fitting_rows(options)[0]
         detector._training_seeds = data.windows.column("seed")[rows]
+        if (data.view_settings or {}).get("_target_") == target_name(RawView):
+            detector.deployment.signal_profile = signal_profile(data.windows, rows)
         signals = ordered_loader(data.windows, rows, BatchOptions(options.batch_size))
         detector.normaliser.fit(batch.signal for batch in signals)
         detector.to(trainer.strategy.root_device)

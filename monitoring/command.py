@@ -95,8 +95,6 @@ def _print_summary(output: Output, explainer: Explainer | None) -> None:
 
     summary = output.summary
     show(summary.sentence())
-    for notice in summary.notices():
-        log.warning("%s", notice)
     if summary.counts[ANOMALY]:
         show("\nAnomalies by kind:")
         for group in summary.groups(ANOMALY):

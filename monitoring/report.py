@@ -66,9 +66,7 @@ def write_report(
         table = Table(["Recording", "Detector"], matches, prose=True)
         sections.append(Section("Channels", [table]))
     subtitle = f"detector {info.detector} · {_threshold(info, summary)}"
-    write_text(
-        path, render_page(info.recording, subtitle, sections, info.notices + summary.notices())
-    )
+    write_text(path, render_page(info.recording, subtitle, sections, info.notices))
 
 
 def _threshold(info: RecordingInfo, summary: Summary) -> str:

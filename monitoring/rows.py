@@ -8,10 +8,10 @@ import numpy as np
 from ..data.layout import Layout
 from ..data.quality import WAVEFORM_HZ
 from ..data.quantities import Quantity, plain_quantity
+from ..data.signal_profile import WAVEFORMS
 from ..data.views.base import View
 from .meanings import meaning
 
-WAVEFORMS = ("ecg", "ppg", "eeg", "emg", "eog", "resp")  # their mean level says nothing
 Table = TypeVar("Table", bound=tuple)
 
 

@@ -24,12 +24,13 @@ from ..data.views.base import Excerpt, Piece, View
 from ..data.views.cutting import Cut, block_count, finish, last_moment_s, read_block
 from ..data.windows import Arrays
 from ..evaluation.thresholds.base import Boundary
-from ..models.base import Detector
+from ..models.base import Detector, Scores
 from ..models.scoring import score_batch
 from .buffer import Buffer
 from .recalibration import Recalibration
 from .rows import Measurer, ScoredRows, concatenate, select_rows
 from .shift import ShiftCheck
+from .signal_check import SignalCheck
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,7 @@ READ_S = 1800.0  # at most this much is read at once
 NEARBY_S = 1.0  # filters carry the edge of a flat line or a gap this far into the next window
 BATCH_VALUES, BATCH_WINDOWS = 1 << 19, 1024  # small windows come in larger batches than in training
 PENDING_BYTES = 8 << 20  # of windows, before they are scored
+ALARMING_SHARE = 0.5  # of all windows, flagged or in sensor trouble
 
 
 class Unscored(NamedTuple):
@@ -58,7 +60,8 @@ class Scanner:
 
     `channels` are what `view.select` gave, and their samples may grow between calls. `refresh_s`
     holds the times at which `view.refresh` is called. With `recalibrate` the thresholds adapt to
-    the recording; without, it is warned of if it looks unlike the training data.
+    the recording; without, it is warned of if it looks unlike the training data. Every warning
+    about samples or scores is logged here and kept in `notices`, whoever asked for the scores.
     """
 
     def __init__(
@@ -79,6 +82,9 @@ class Scanner:
         self._recalibration = Recalibration(*deployment.limits) if recalibrate else None
         is_own_normal = recalibrate or deployment.facts.get("scan")
         self._shift = None if is_own_normal else ShiftCheck(deployment)
+        self._signals = SignalCheck(detector, view, channels, self._flagged_share)
+        self._counts = np.zeros(3)  # of all windows, the flagged ones, and those in trouble
+        self._has_shifted = False
         self.refresh_s = sorted(refresh_s)  # when the view is to learn the person anew
         self._state: dict[str, Any] = {}
         self._block = 0
@@ -97,29 +103,50 @@ class Scanner:
     def advance(self, ended: bool) -> Iterator[ScoredRows]:
         """Score and yield the windows that have become complete. `ended`: no more samples come."""
         for rows in self._scored(ended):
+            self._counts += np.r_[len(rows.score), rows.flagged.sum(), (rows.quality != OK).sum()]
             if self._shift:
                 scores, end_s = rows.score[rows.reliable], rows.end_s[rows.reliable]
-                self._warn(self._shift.add(scores, end_s, is_live=not ended))
+                self._warn_of_shift(self._shift.add(scores, end_s, is_live=not ended))
             yield rows
-        if ended and self._shift:
-            self._warn(self._shift.close())
-        if ended and self._recalibration:
-            self._warn(self._recalibration.notice())
+        if ended:
+            self._warn_at_end()
 
-    def _warn(self, notice: str) -> None:
-        if notice:
-            log.warning("%s", notice)
-            self.notices.append(notice)
+    def _warn_at_end(self) -> None:
+        self._warn(*self._signals.judge())
+        if self._shift:
+            self._warn_of_shift(self._shift.close())
+        if self._recalibration:
+            self._warn(self._recalibration.notice())
+        flagged, troubled = self._counts[1:] / max(self._counts[0], 1)
+        if flagged > ALARMING_SHARE:
+            advice = "Check the units, and that the detector suits this recording."
+            self._warn_of_shift(f"{flagged:.0%} of the windows are flagged. {advice}")
+        if troubled > ALARMING_SHARE:
+            self._warn(
+                f"{troubled:.0%} of the windows show sensor trouble, and no anomaly is reported "
+                "within those."
+            )
+
+    def _warn_of_shift(self, notice: str) -> None:
+        """Give the first warning that the scores are out of place, after its cause if one shows."""
+        if notice and not self._has_shifted:
+            self._has_shifted = True
+            self._warn(*self._signals.explain_flags(), notice)
+
+    def _warn(self, *notices: str) -> None:
+        for notice in notices:
+            if notice and notice not in self.notices:
+                log.warning("%s", notice)
+                self.notices.append(notice)
 
     def _scored(self, ended: bool) -> Iterator[ScoredRows]:
         while (stop := self._blocks_ready(ended)) > self._block:
             for windows in self._cut(stop, last_moment_s(self.channels) if ended else math.inf):
                 yield from self._score_or_hold(windows)
         if ended and self._held:
-            log.warning(
-                "The recording ends within the %g s that make the personal baseline, so its "
-                "windows are compared with themselves.",
-                self.view.baseline_s,
+            self._warn(
+                f"The recording ends within the {self.view.baseline_s:g} s that make the personal "
+                "baseline, so its windows are compared with themselves."
             )
             yield self._score_held(concatenate(self._held))
             self._held = []
@@ -131,15 +158,16 @@ class Scanner:
         stop = self._block + math.ceil(read_s / view.block_s)
         if ended:
             return min(stop, block_count(view, 0.0, math.inf, self.channels))
+        ahead_s = self.channels.ahead_s
         for index in range(self._block, stop):
-            if any(view.span(0.0, index, c.rate_hz).stop > len(c.samples) for c in channels):
+            if any(view.span(ahead_s, index, c.rate_hz).stop > len(c.samples) for c in channels):
                 return index
         return stop
 
     def _cut(self, stop: int, limit_s: float) -> Iterator[Unscored]:
         """Yield the windows of the blocks before `stop`, which are read at once and cut singly."""
         view, channels = self.view, self.channels
-        span_s = self.needed_from_s, stop * view.block_s + view.margins_s[1]
+        span_s = self.needed_from_s, stop * view.block_s + view.margins_s[1] + channels.ahead_s
         excerpts, axes = (
             read_excerpts(item, *span_s) for item in (channels, channels.accelerometer)
         )
@@ -171,14 +199,31 @@ class Scanner:
         axes: Sequence[Excerpt],
         seen_until_s: np.ndarray,
     ) -> Unscored:
-        name = self.detector.features
+        trouble = sensor_trouble(excerpts, cut.start_s, cut.end_s, axes)
+        self._warn(*self._signals.add(cut, trouble, excerpts))
         around_s = (cut.start_s - NEARBY_S, np.minimum(cut.end_s + NEARBY_S, seen_until_s))
         return Unscored(
             **cut._asdict(),
-            trouble=sensor_trouble(excerpts, cut.start_s, cut.end_s, axes),
+            trouble=trouble,
             trouble_nearby=sensor_trouble(excerpts, *around_s),
-            features=None if name is None else compute_features(name, cut.signals, self.layout),
+            features=self._features(cut.signals),
         )
+
+    def _features(self, signals: np.ndarray) -> np.ndarray | None:
+        name = self.detector.features
+        return None if name is None else compute_features(name, signals, self.layout)
+
+    def _flagged_share(self, cut: Cut) -> float:
+        """Return the share of a few windows that the trained thresholds flag, with no baseline."""
+        arrays = Arrays(cut.signals, cut.seed, cut.context, self._features(cut.signals))
+        score = self._score_batch(arrays)[0]
+        return float(Boundary(*self.detector.deployment.limits).flags(score).mean())
+
+    def _score_batch(self, arrays: Arrays) -> tuple[np.ndarray, Scores]:
+        """Return the score that the thresholds apply to, and all that the detector gives."""
+        scores = score_batch(self.detector, make_batch(arrays, self.detector.batch_options()))
+        variant = self.detector.deployment.score
+        return (scores.variants[variant] if variant else scores.score).cpu().numpy(), scores
 
     def _score_or_hold(self, windows: Unscored) -> Iterator[ScoredRows]:
         """Score the windows, or hold them back until the personal baseline is complete.
@@ -239,10 +284,9 @@ class Scanner:
             if self._baselines:
                 signals = self._baselines[0].apply(signals)
                 features = None if features is None else self._baselines[1].apply(features)
-            arrays = Arrays(signals, part.seed, part.context, features)
-            scores = score_batch(self.detector, make_batch(arrays, options))
-            chosen = scores.variants[deployment.score] if deployment.score else scores.score
-            score[rows] = chosen.cpu().numpy()
+            score[rows], scores = self._score_batch(
+                Arrays(signals, part.seed, part.context, features)
+            )
             if scores.map is not None:
                 errors[rows] = scores.map.sum(dim=2).cpu().numpy()[:, own]
             if scores.contributions is not None and self.feature_names:

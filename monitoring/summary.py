@@ -43,7 +43,7 @@ class Summary:
     """Counts of windows and events, and the top events of each group, in bounded memory."""
 
     def __init__(self) -> None:
-        self.counts = dict.fromkeys(("windows", "flagged", "troubled", ANOMALY, SENSOR), 0)
+        self.counts = dict.fromkeys(("windows", "flagged", ANOMALY, SENSOR), 0)
         self.thresholds = (math.inf, -math.inf)  # the least and the greatest upper one
         self._highest = (-math.inf, 0.0)  # the score and start of a reliable window
         self._ranking = Ranking(LISTED_EVENTS)
@@ -53,7 +53,6 @@ class Summary:
         for part in rows:
             self.counts["windows"] += len(part.score)
             self.counts["flagged"] += int(part.flagged.sum())
-            self.counts["troubled"] += int(np.count_nonzero(part.quality))
             used, (low, high) = part.threshold[np.isfinite(part.threshold)], self.thresholds
             self.thresholds = used.min(initial=low), used.max(initial=high)
             scores = np.where(part.reliable, part.score, -math.inf)
@@ -75,17 +74,6 @@ class Summary:
         where = " outside sensor trouble" * bool(self.counts[SENSOR])
         highest = f"The highest score{where}, {score:.3g} at {clock(start_s)}"
         return f"{text} {highest}, is under the threshold."
-
-    def notices(self) -> list[str]:
-        """Return warnings if over half of the windows are flagged, or show sensor trouble."""
-        advice = {
-            "flagged": "are flagged. Check the units, and that the detector suits this recording.",
-            "troubled": "show sensor trouble, and no anomaly is reported within those.",
-        }
-        shares = {key: self.counts[key] / max(self.counts["windows"], 1) for key in advice}
-        return [
-            f"{shares[key]:.0%} of the windows {advice[key]}" for key in advice if shares[key] > 0.5
-        ]
 
     def groups(self, kind: str) -> list[Group]:
         """Return the groups of anomalies or of sensor trouble, in the order of their top events."""
