@@ -26,7 +26,15 @@ _bars = Progress(
 
 
 class _Handler(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
+        if getattr(record, "once", False):
+            if record.getMessage() in self.said:
+                return
+            self.said.add(record.getMessage())
         if record.levelno >= logging.WARNING:
             messages.print(f"Warning: {record.getMessage()}", style="yellow")
         else:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import DataError
 from .datasets.source import Source
+from .formats.base import note_left_out
 from .quality import Sensors, recording_quality
 from .views.base import View
 from .views.cutting import cut_interval, last_moment_s
@@ -35,6 +36,7 @@ def bind_view(view: View, sources: Sequence[Source], strict: bool) -> View:
             if recording.intervals:
                 bound = view.bind(recording)
                 bound.select(recording)
+                note_left_out(recording.left_out)
                 return bound
         except DataError as error:
             if strict:
@@ -97,6 +99,9 @@ def _prepare(source: Source, view: View, file: BinaryIO) -> Prepared:
     for key, text in names.items():
         columns[key] = np.full(len(columns["seed"]), text, dtype=object)
     tallies = dict(view.tally(recording, columns["start_s"], columns["end_s"]))
+    tallies |= {
+        f"recordings whose {name} is not read ({why})": 1 for name, why in recording.left_out
+    }
     if len(parts) < len(lengths_s):
         tallies["intervals that gave no window"] = len(lengths_s) - len(parts)
     return Prepared(columns, tallies, sum(lengths_s))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ...errors import DataError
 from ..recording import Recording
 from . import e4
-from .base import Hints, apply_names, check_channel_count, check_size, reading
+from .base import Hints, apply_names, check_channel_count, check_size, note_left_out, reading
 from .detection import FORMATS, SUFFIXES, format_of
 
 if TYPE_CHECKING:
@@ -78,6 +78,7 @@ def read_recording(
     if not recording.duration_s and not recording.events:
         reasons = "; ".join(f"{item} is {reason}" for item, reason in recording.left_out[:3])
         raise DataError(f"{name} holds no samples{reasons and ': ' + reasons}.")
+    note_left_out(recording.left_out)
     if is_table:
         return recording
     return replace(recording, channels=apply_names(name, recording.channels, hints))

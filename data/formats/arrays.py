@@ -11,12 +11,14 @@ import numpy as np
 
 from ...errors import DataError
 from ..channel_names import channel_type, name_key, words
-from ..recording import Channel, Recording
+from ..recording import Recording
 from ..samples import Lazy, finite
 from .base import Hints, apply_names, check_channel_count, check_size, option, shown
-from .columns import Column, assign_roles, names_rate, names_time
-from .grid import Grid, Store
+from .column_kinds import Column, names_rate, names_time
+from .columns import assign_roles
+from .grid import Grid
 from .preamble import BODY_LINES
+from .store import Store
 
 log = logging.getLogger(__name__)
 
@@ -58,13 +60,14 @@ def assemble(file: Path, variables: Mapping[str, Any], hints: Hints) -> Recordin
     for path in arrays:
         clocks.setdefault(_rate_path(path, rates), []).append(path)
     tables: list[tuple[float | None, Table]] = []
+    left_out: list[tuple[str, str]] = []
     for rate_path, paths in clocks.items():
         if rate_path is None and len(clocks) > 1 and not hints.rate_hz:
-            _leave_out(name, paths, "no rate is stated for them")
+            left_out += _leave_out(name, paths, "no rate is stated")
             continue
         length = max(max(arrays[path].shape) for path in paths)
         shorter = [path for path in paths if max(arrays[path].shape) < length]
-        _leave_out(name, shorter, "they are shorter than the others and state no rate of their own")
+        left_out += _leave_out(name, shorter, "shorter than the others, with no rate of its own")
         table = [
             column
             for path in paths
@@ -72,31 +75,29 @@ def assemble(file: Path, variables: Mapping[str, Any], hints: Hints) -> Recordin
             for column in _columns(path, arrays[path], variables, hints)
         ]
         tables.append((rates.get(rate_path or ""), table))
-    if len(tables) == 1:
-        return Recording(file.stem, _read_table(name, *tables[0], hints))
-    plain = replace(hints, channels=())
-    found = [item for rate_hz, table in tables for item in _read_table(name, rate_hz, table, plain)]
-    return Recording(file.stem, apply_names(name, found, hints))
+    own = hints if len(tables) == 1 else replace(hints, channels=())
+    parts = [_read_table(name, rate_hz, table, own) for rate_hz, table in tables]
+    channels = tuple(channel for part in parts for channel in part.channels)
+    left_out += [pair for part in parts for pair in part.left_out]
+    channels = channels if len(tables) == 1 else apply_names(name, channels, hints)
+    return Recording(file.stem, channels, left_out=tuple(left_out))
 
 
-def _read_table(
-    name: str, rate_hz: float | None, table: Table, hints: Hints
-) -> tuple[Channel, ...]:
-    roles = assign_roles(name, [column for column, _ in table], hints)
-    grid = Grid(name, roles, rate_hz, hints)
+def _read_table(name: str, rate_hz: float | None, table: Table, hints: Hints) -> Recording:
+    roles = assign_roles(name, [column for column, _ in table], hints, rate_hz)
+    grid, store = Grid(name, roles, rate_hz, hints), Store()
     length = len(table[0][1])
-    if roles.time is None:
-        return tuple(
-            replace(channel, samples=table[index][1])
-            for channel, index in zip(grid.channels, roles.signals, strict=True)
-        )
     check_size(name, length, 1e6)
-    wanted = [table[index][1] for index in (roles.time, *roles.signals)]
-    store = Store()
     for first in range(0, length, _CHUNK_ROWS):
-        rows = np.stack([samples[first : first + _CHUNK_ROWS] for samples in wanted], axis=1)
+        if grid.is_plain:
+            break
+        rows = np.stack([table[index][1][first : first + _CHUNK_ROWS] for index in roles.wanted], 1)
         store.add(grid.add(rows, final=first + _CHUNK_ROWS >= length))
-    return store.fill(grid.channels)
+    channels = store.fill(grid.channels)
+    if grid.is_plain:  # the samples can stay where they are
+        pairs = zip(channels, roles.signals, strict=True)
+        channels = tuple(replace(channel, samples=table[index][1]) for channel, index in pairs)
+    return Recording(name, channels, left_out=grid.left_out)
 
 
 def _columns(path: str, array: Any, variables: Mapping[str, Any], hints: Hints) -> Table:
@@ -191,11 +192,11 @@ def as_variable(value: Any) -> Any:
     return value
 
 
-def _leave_out(name: str, paths: Sequence[str], reason: str) -> None:
-    if paths:
-        is_signal = any(channel_type(_label(path)) != "other" for path in paths)
-        log.log(
-            logging.WARNING if is_signal else logging.INFO,
-            f"{name}: {shown(', '.join(paths), 200)} not read, because {reason}. "
-            f"Pick them with {option('channels')} and {option('rate_hz')}.",
+def _leave_out(name: str, paths: Sequence[str], reason: str) -> list[tuple[str, str]]:
+    """Return each path with the reason, and warn of those that are named like signals."""
+    if signals := [path for path in paths if channel_type(_label(path)) != "other"]:
+        log.warning(
+            f"{name}: {shown(', '.join(signals), 200)} not read: {reason}. "
+            f"Pick them with {option('channels')} and {option('rate_hz')}."
         )
+    return [(shown(path), reason) for path in paths]

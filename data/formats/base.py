@@ -186,6 +186,17 @@ def settle_rate(name: Path | str, stated: float | None, hints: Hints) -> float:
     return stated
 
 
+def note_left_out(left_out: Sequence[tuple[str, str]]) -> None:
+    """Log what a file holds that is not read, with the reasons."""
+    groups: dict[str, list[str]] = {}
+    for name, reason in left_out:
+        groups.setdefault(reason, []).append(name)
+    if groups:
+        listed = "; ".join(f"{', '.join(names)} ({reason})" for reason, names in groups.items())
+        # The files of a study mostly share their columns.
+        log.info(f"Not read as signals: {shown(listed, 1000)}.", extra={"once": True})
+
+
 def make_channel(
     name: str, samples: Samples, rate_hz: float, unit: str = "", type: str = ""
 ) -> Channel:
@@ -218,7 +229,8 @@ def apply_names(name: str, channels: Sequence[Channel], hints: Hints) -> tuple[C
         try:
             return tuple(match_channels(Recording(name, channels), wanted))
         except DataError:
-            if len(wanted) != len(channels) or any(item.type != "other" for item in channels):
+            channels = tuple(item for item in channels if item.type == "other")
+            if len(wanted) != len(channels):
                 raise
     if len(hints.channels) != len(channels):
         raise DataError(

@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -22,7 +22,7 @@ _GROUPED = {
     for mark, group in (".,", ",.")
 }
 _SPACED = re.compile(r"[+-]?\d{1,3}([ \u00a0\u202f\u2009'’]\d{3})+([.,]\d*)?", re.ASCII)
-_WORD = re.compile(r'"[^"]*"|\S+(?:\s+[\[(][^\])]*[\])])?')
+_WORD = re.compile(r'"(?:[^"]|"")*"|\S+(?:\s+[\[(][^\])]*[\])])?')
 
 
 def is_missing(cell: str) -> bool:
@@ -107,6 +107,14 @@ class Dialect:
 
     separator: str
     decimal: str = ""
+    row_cells: int = 0  # the least number in a row, set if rows open with a cell of text
+
+    def is_comment(self, line: str) -> bool:
+        """Return whether a line is a comment, and not a row whose first cell is such as "#1"."""
+        if not (is_comment(line) and self.row_cells):
+            return is_comment(line)
+        cells = self.split(line)
+        return len(cells) < self.row_cells or not any(map(is_number, cells[1:]))
 
     def split(self, line: str) -> list[str]:
         """Split a line into cleaned cells, respecting quotes."""
@@ -130,3 +138,8 @@ def trimmed(cells: list[str]) -> list[str]:
     while count and not cells[count - 1]:
         count -= 1
     return cells[:count]
+
+
+def without_remark(cells: Sequence[str], width: int) -> list[str]:
+    """Return a row without the remark, such as "#* cue", that may follow its `width` cells."""
+    return list(cells[:width] if "".join(cells[width:]).startswith("#") else cells)

@@ -1,35 +1,49 @@
-"""Infer the sampling rate from a time column, and give each row its sample index.
+"""Give each row of a table its sample index, by a time column.
 
 Rows are consecutive samples unless their stamps move away from the even grid and stay away. So
-jitter, rounding and a clock that ticks slower than the samples change nothing; a lasting jump
-ahead is a gap; and rows that repeat time already covered are dropped. Every decision looks a
-bounded way ahead, so a stream and a file agree.
+jitter, rounding and packets change nothing; a lasting jump ahead is a gap; and rows that repeat
+time already covered are dropped. Slow stamps that follow no rate keep their own times instead.
+Every decision looks a bounded way ahead, so a stream and a file agree.
 """
 
 import logging
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import DataError
 from ..units import TIME_UNITS_S
 from .base import Hints, check_size, option, settle_rate
+from .rate_fitting import Fit, find_unit, fit_step, simplest_rate
 
 log = logging.getLogger(__name__)
 
 MAX_GAP_S = 7 * 86400
-MAX_REPEAT_S = 5.0
+MAX_REPEAT_S = 5.0  # also the longest delay after which a host may catch up
 OPENING_S, OPENING_ROWS, OPENING_TICKS, MAX_OPENING_ROWS = 10.0, 64, 12, 2**18
-# Where no unit is stated, one is taken only if no other gives a believable rate.
-_WAVEFORM_HZ = (20.0, 8500.0)
-_BELIEVABLE_HZ = dict.fromkeys(("ecg", "ppg", "emg", "eeg", "eog", "scg"), _WAVEFORM_HZ)
-_BELIEVABLE_HZ |= dict.fromkeys(("eda", "resp", "acc"), (0.9, 2500.0))
-_ANY_HZ = (0.01, 19_999.0)
+LOOSE_SAMPLES = 0.5  # stamps that scatter more tell when rows arrived, not when they were sampled
+UNEVEN_FROM_S = 0.1  # a faster signal comes from a converter with a steady rate
+LEAST_UNCOUNTED_GAP_S, NOTABLE_DRIFT_S = 0.5, 1.0
+
+
+class Timing(NamedTuple):
+    """What is known of a table's rows apart from their stamps."""
+
+    counted: bool = False  # a column counts rows or packets
+    whole: bool = False  # a known device wrote each sample once
+    uneven: bool = False  # the rows follow no rate
+    usual_rates_hz: Sequence[float] = ()  # those that the device offers
 
 
 class Clock:
-    """Maps time stamps to sample indices. `unit_s` is the stamps' unit in seconds, if known."""
+    """Maps time stamps to sample indices. `unit_s` is the stamps' unit in seconds, if known.
+
+    Attributes:
+        rate_hz: The rate of the grid, or 0 until the opening rows have been seen.
+        hold: For uneven stamps, the most samples for which a value lasts. Otherwise 0.
+    """
 
     def __init__(
         self,
@@ -38,108 +52,152 @@ class Clock:
         types: Sequence[str],
         unit_s: float | None = None,
         stated_hz: float | None = None,
+        timing: Timing = Timing(),  # noqa: B008 (immutable)
     ) -> None:
         self.name, self.hints, self.types, self.stated_hz = name, hints, types, stated_hz
-        self.unit_s = unit_s or TIME_UNITS_S.get(hints.time_unit or "")
-        self.rate_hz = 0.0  # until the opening rows have been seen
-        self.waiting = np.empty(0)
-        self.origin = self.centre = self.spread = self.residual = 0.0
-        self.rows = self.shift = self.dropped = 0
+        self.unit_s, self.timing = unit_s or TIME_UNITS_S.get(hints.time_unit or ""), timing
+        self.rate_hz, self.hold = 0.0, 0
+        self.waiting, self.numbers = np.empty(0), np.empty(0, np.int64)
+        self.behind = np.empty(0)  # the latest residuals since the last jump
+        self.centre = self.earliest = self.spread = 0.0  # of the residuals, in samples
+        self.origin = self.residual = self.drift = 0.0
+        self.rows = self.shift = self.dropped = self.length = 0
+        self.is_whole = self.has_numbers = False
 
     def place(
-        self, stamps: np.ndarray, final: bool = False, values: np.ndarray | None = None
+        self,
+        stamps: np.ndarray,
+        final: bool = False,
+        values: np.ndarray | None = None,
+        numbers: np.ndarray | None = None,
     ) -> np.ndarray:
         """Add stamps, and return the sample indices of the rows now decided; -1 drops a row.
 
         The other rows wait for more stamps, or for `final`. `values`, of shape (rows, channels),
-        holds all the rows that are not placed yet, the new ones included.
+        holds all the rows that are not placed yet, the new ones included. `numbers` are the new
+        rows' sample numbers by the device's counter.
         """
         if (np.abs(stamps) > 1e20).any():
             raise DataError(f"{self.name}: the time column holds numbers that are no times.")
+        self.has_numbers = numbers is not None
+        if numbers is None:
+            first = self.rows + len(self.waiting)
+            numbers = np.arange(first, first + len(stamps))
         self.waiting = np.concatenate([self.waiting, stamps])
+        self.numbers = np.concatenate([self.numbers, numbers])
         if not self.rate_hz and not self._start(final, values):
             return np.empty(0, np.int64)
-        rows = self.rows + np.arange(len(self.waiting))
-        residuals = self._seconds(self.waiting) * self.rate_hz - rows - self.centre
-        known = np.where(np.isfinite(residuals), np.arange(1, len(rows) + 1), 0)
-        residuals = np.append(self.residual, residuals)[np.maximum.accumulate(known)]
-        shifts = self._follow(residuals, final)
-        count = len(shifts)
-        places = np.where(np.diff(shifts, prepend=self.shift) < 0, -1, rows[:count] + shifts)
-        if count:
-            self.shift, self.residual = int(shifts[-1]), residuals[count - 1]
-        self.rows += count
-        self.waiting = self.waiting[count:]
+        positions = self._seconds(self.waiting) * self.rate_hz
+        places = self._own_times(positions) if self.hold else self._in_turn(positions, final)
+        self.rows += len(places)
+        self.waiting, self.numbers = self.waiting[len(places) :], self.numbers[len(places) :]
         self.dropped += int((places < 0).sum())
-        check_size(self.name, self.rows + self.shift, self.rate_hz)
-        if final and self.dropped:
+        self.length = int(places.max(initial=self.length - 1)) + 1
+        check_size(self.name, self.length, self.rate_hz)
+        if final:
+            self._report()
+        return places
+
+    def _report(self) -> None:
+        if self.dropped:
             log.warning(
                 f"{self.name}: {self.dropped:,} of {self.rows:,} rows repeat earlier times at "
                 f"{self.rate_hz:g} Hz, and are left out."
             )
-        return places
+        if abs(self.drift) > NOTABLE_DRIFT_S * self.rate_hz:
+            log.warning(
+                f"{self.name}: every row is kept at {self.rate_hz:g} Hz, though the stamps run at "
+                f"{self.rate_hz * self.length / max(self.length + self.drift, 1):.6g} Hz. By the "
+                f"end, the two clocks differ by {abs(self.drift) / self.rate_hz:,.1f} s."
+            )
 
     def _seconds(self, stamps: np.ndarray) -> np.ndarray:
         return (stamps - self.origin) * (self.unit_s or 1.0)
 
+    def _own_times(self, positions: np.ndarray) -> np.ndarray:
+        """Return the sample nearest to each stamp, or -1 where an earlier row has passed it."""
+        latest = np.fmax.accumulate(np.append(self.length - 1, positions.round()))[:-1]
+        steps = positions.round() - latest
+        check_jumps(self.name, steps / self.rate_hz, self.rows)
+        return np.where(steps > 0, positions.round(), -1).astype(np.int64)
+
+    def _in_turn(self, positions: np.ndarray, final: bool) -> np.ndarray:
+        residuals = positions - self.numbers - self.centre
+        if not (finite := np.isfinite(residuals)).all():
+            known = np.where(finite, np.arange(1, len(finite) + 1), 0)
+            residuals = np.append(self.residual, residuals)[np.maximum.accumulate(known)]
+        before, shifts = self.shift, self._follow(residuals, final)
+        if count := len(shifts):
+            self.residual = residuals[count - 1]
+        return np.where(np.diff(shifts, prepend=before) < 0, -1, self.numbers[:count] + shifts)
+
     def _follow(self, residuals: np.ndarray, final: bool) -> np.ndarray:
         """Return how many samples each decidable row lies ahead of its row number."""
-        count, shift = len(residuals), self.shift
+        count, reach = len(residuals), max(16, math.ceil(4 * self.spread))
+        reach = max(reach, round(MAX_REPEAT_S * self.rate_hz) * (self.spread > LOOSE_SAMPLES))
         tolerance = max(0.5, 0.6 * self.spread) + 1e-3
-        if not count or np.abs(residuals - shift).max() <= tolerance:
-            return np.full(count, shift, np.int64)
+        shifts = np.full(count, self.shift, np.int64)
+        if not count or np.abs(residuals - (self.shift + self.drift)).max() <= tolerance:
+            self.behind = np.append(self.behind, residuals[-reach:])[-reach:]
+            return shifts
         from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-        reach = max(16, math.ceil(4 * self.spread))
         ahead = {"size": reach, "origin": -(reach // 2), "mode": "nearest"}
         lowest, highest = minimum_filter1d(residuals, **ahead), maximum_filter1d(residuals, **ahead)
         decidable = count if final else count - reach + 1
-        shifts = np.empty(count, np.int64)
         row, span = 0, 64
         while row < count:
-            part = slice(row, min(row + span, count))
-            off = residuals[part] - shift
-            lasting = np.where(off > 0, lowest[part] - shift, shift - highest[part]) > 0.501
+            part, level = slice(row, min(row + span, count)), self.shift + self.drift
+            off = residuals[part] - level
+            lasting = np.where(off > 0, lowest[part] - level, level - highest[part]) > 0.501
             unsure = np.arange(part.start, part.stop) >= decidable
             events = np.flatnonzero((np.abs(off) > tolerance) & (lasting | unsure))
-            shifts[part] = shift
+            shifts[part] = self.shift
+            row = row + int(events[0]) if len(events) else part.stop
+            self.behind = np.append(self.behind, residuals[part.start : row])[-reach:]
             if not len(events):
-                row, span = part.stop, 2 * span
+                span *= 2
                 continue
-            row, span = row + int(events[0]), 64
             if row >= decidable:
                 return shifts[:row]
-            shift += self._jump(residuals[row : row + reach] - shift, self.rows + row)
-            shifts[row] = shift
-            row += 1
+            self._jump(residuals[row : row + reach] - level, self.rows + row)
+            shifts[row], self.behind = self.shift, np.empty(0)
+            row, span = row + 1, 64
         return shifts
 
-    def _jump(self, ahead: np.ndarray, row: int) -> int:
-        """Return the change of shift at a lasting jump: a gap's length, -1 for a repeat, or 0."""
+    def _jump(self, ahead: np.ndarray, row: int) -> None:
+        """Take a lasting move of the stamps as a gap, a repeated row, or the drift of a clock."""
         is_exact = self.spread < 0.01 and abs(ahead[0] - round(ahead[0])) < 0.01
         if len(ahead) < 4 and abs(ahead[0]) < 2 + self.spread and not is_exact:
-            return 0  # at the very end, too few rows are left to tell it from rounding
-        jump_s = ahead[0] / self.rate_hz
-        if ahead[0] > 0:
-            gap = float(np.median(ahead[ahead <= ahead.min() + self.spread + 0.5]))
-            if gap / self.rate_hz <= MAX_GAP_S:
-                return max(round(gap), 1)
-            problem = f"jumps {jump_s / 86400:,.0f} days ahead, over the limit of 7 for a gap"
-        elif -ahead.max() <= max(MAX_REPEAT_S * self.rate_hz, 4):
-            return -1
-        else:
-            problem = f"goes back by {-jump_s:,.6g} s"
-        raise DataError(
-            f"{self.name}: at sample row {row + 1:,} the time {problem}. "
-            "Sort the rows by time, or split the file there."
-        )
+            return  # at the very end, too few rows are left to tell it from rounding
+        move, is_loose = self._level(ahead, ahead[0] > 0), self.spread > LOOSE_SAMPLES
+        if ahead[0] > 0 or ahead.max() < -4:
+            check_jumps(self.name, np.array([move / self.rate_hz]), row)
+        change = max(round(move), 1) if ahead[0] > 0 else -1
+        if self.is_whole:
+            behind = self.behind - self.shift - self.drift
+            sudden = move - (self._level(behind, True) if len(behind) >= 8 else 0.0)
+            least = LEAST_UNCOUNTED_GAP_S * self.rate_hz * (self.has_numbers and is_loose)
+            if sudden > max(0.5, 0.6 * self.spread, least):
+                change = round(sudden)
+            elif is_loose or sudden > -0.5:
+                change = 0
+            self.drift += (move - change) * (change >= 0)
+        self.shift += change
+
+    def _level(self, residuals: np.ndarray, is_late: bool) -> float:
+        """Return how far some rows lie from the grid, whatever jumps further among them."""
+        if self.spread > LOOSE_SAMPLES:  # a row may come late by any time, but never early
+            return float(np.percentile(residuals, 2)) - self.earliest
+        nearest = residuals.min() if is_late else residuals.max()
+        return float(np.median(residuals[np.abs(residuals - nearest) <= self.spread + 0.5]))
 
     def _start(self, final: bool, values: np.ndarray | None) -> bool:
         """Estimate the unit, rate and jitter from the opening rows. False if more are needed."""
         stamps = self.waiting[:MAX_OPENING_ROWS]
         final = final or len(stamps) == MAX_OPENING_ROWS
-        rows = np.flatnonzero(np.isfinite(stamps))
-        stamps = stamps[rows]
+        known = np.flatnonzero(np.isfinite(stamps))
+        stamps, rows = stamps[known], self.numbers[known]
         ticks = np.flatnonzero(np.diff(stamps)) + 1
         if not final and (len(ticks) < OPENING_TICKS or len(rows) < OPENING_ROWS):
             return False
@@ -151,83 +209,79 @@ class Clock:
         least = max(OPENING_ROWS, ticks[:OPENING_TICKS][-1] + 1)
         self.origin = float(stamps[0])
         if not self.unit_s:
-            self.unit_s = self._find_unit(self._fit(rows[:least], stamps[:least] - self.origin)[0])
+            step = fit_step(self.name, rows[:least], stamps[:least] - self.origin).step
+            given_hz = self.hints.rate_hz or self.stated_hz
+            self.unit_s = find_unit(self.name, self.origin, step, self.types, given_hz)
         seconds = self._seconds(stamps)
         late = np.flatnonzero(np.abs(seconds) >= OPENING_S - 1e-6)
         if not final and not len(late):
             return False
         count = max(least, late[0] + 1) if len(late) else len(rows)
         rows, seconds = rows[:count], seconds[:count]
-        if values is not None and (copies := _copies(seconds, values[rows])).any():
+        if values is not None and (copies := _copies(seconds, values[known[:count]])).any():
             rows, seconds = (rows - np.cumsum(copies))[~copies], seconds[~copies]
-        step_s, error, stretch = self._fit(rows, seconds)
-        check_size(self.name, 0, 1 / step_s)
-        self.rate_hz = _simplest(1 / step_s, error)
-        for given in (self.stated_hz, self.hints.rate_hz):
-            if given and math.isclose(given, 1 / step_s, rel_tol=max(error, 0.01)):
-                self.rate_hz = given
-        settle_rate(self.name, self.rate_hz, self.hints)
-        residuals = seconds * self.rate_hz - rows
-        levels = np.array([np.median(part) for part in np.split(residuals, stretch)])
-        noise = residuals - np.repeat(levels, np.diff([0, *stretch, len(rows)]))
-        self.centre = float(levels[0])
-        self.spread = float(np.ptp(np.percentile(noise, [2, 98])))
+        self._settle(fit_step(self.name, rows, seconds), rows, seconds)
         return True
 
-    def _fit(self, rows: np.ndarray, times: np.ndarray) -> tuple[float, float, list[int]]:
-        """Return the time per row, its relative error, and the first row after each break."""
-        steps = np.diff(times) / np.diff(rows)
-        ticks = np.flatnonzero(steps) + 1
-        if (steps < 0).sum() > (steps > 0).sum():
-            raise DataError(f"{self.name}: the time runs backwards. Sort the rows by time.")
-        usual = float(np.median(steps[steps > 0]))
-        if len(ticks) < 0.6 * len(steps):  # a slow clock: only its ticks tell the time
-            breaks = steps > 1.75 * usual
-            used = ticks if len(ticks) > 1 else np.array([0, ticks[0]])
+    def _settle(self, fit: Fit, rows: np.ndarray, seconds: np.ndarray) -> None:
+        """Choose the rate, and how closely the rows are to follow their stamps."""
+        check_size(self.name, 0, 1 / fit.step)
+        self.rate_hz = simplest_rate(1 / fit.step, fit.error)
+        is_loose = _scatter(seconds / fit.step - rows, fit.breaks)[2] > LOOSE_SAMPLES
+        usual = self.timing.usual_rates_hz if is_loose else ()
+        is_stated = False
+        for given in (*usual, self.stated_hz, self.hints.rate_hz):
+            tolerance = max(fit.error, 0.03 if is_loose else 0.01)
+            if given and math.isclose(given, 1 / fit.step, rel_tol=tolerance):
+                self.rate_hz, is_stated = given, True
+        residuals = seconds * self.rate_hz - rows
+        self.centre, self.earliest, self.spread = _scatter(residuals, fit.breaks)
+        self.is_whole = self.timing.whole or (is_loose and (is_stated or self.timing.counted))
+        steps_s = np.diff(seconds)
+        if self.timing.uneven or (not is_stated and _is_uneven(steps_s, fit, self.spread)):
+            shortest_s, longest_s = np.percentile(steps_s[steps_s > 0], [5, 90])
+            self.rate_hz = max(10.0 ** -math.floor(math.log10(shortest_s) + 1e-3), 1.0)
+            self.hold = math.ceil(3 * longest_s * self.rate_hz)
+            found = f"are uneven, mostly {shortest_s:.3g} to {longest_s:.3g} s apart"
         else:
-            odd = np.abs(steps - usual)
-            breaks = odd > max(0.6 * usual, 1.5 * np.percentile(odd, 90))
-            used = np.arange(len(rows))
-        fit = _slope(rows[used], times[used], np.zeros(len(used), int))
-        piecewise = _slope(rows[used], times[used], np.cumsum(np.append(0, breaks))[used])
-        # 1024 Hz in whole milliseconds looks like 1000 Hz with a repeat in every 43 rows.
-        is_last_digit = abs(math.log10(usual) - round(math.log10(usual))) < 1e-3
-        is_rounding = is_last_digit and fit[2] < 0.4 * usual and breaks.mean() > 0.022
-        if piecewise[0] > 0 and not is_rounding and (piecewise[2] < 0.9 * fit[2] or fit[0] <= 0):
-            fit = piecewise
-        else:
-            breaks[:] = False
-        if not fit[0] > 0:
-            raise DataError(f"{self.name}: the times are out of order. Sort the rows by time.")
-        return fit[0], fit[1], (np.flatnonzero(breaks) + 1).tolist()
+            settle_rate(self.name, self.rate_hz, self.hints)
+            found = f"run at {self.rate_hz:g} Hz"
+        stated_hz = self.stated_hz or (self.hold and self.hints.rate_hz)
+        if stated_hz and (self.hold or not math.isclose(stated_hz, self.rate_hz, rel_tol=0.01)):
+            log.warning(
+                f"{self.name}: the rate is stated as {stated_hz:g} Hz, but the time stamps "
+                f"{found}. The stamps are followed; if they are wrong, remove their column."
+            )
 
-    def _find_unit(self, step: float) -> float:
-        """Infer the stamps' unit, in seconds, from their step per row."""
-        units = {unit: TIME_UNITS_S[unit] for unit in ("s", "ms", "us", "ns")}
-        rates = {unit: 1 / (step * size) for unit, size in units.items()}
-        if given := self.hints.rate_hz or self.stated_hz:
-            for unit, rate_hz in rates.items():
-                if math.isclose(rate_hz, given, rel_tol=0.2):
-                    return units[unit]
-            if math.isclose(step, 1, rel_tol=1e-6):
-                return 1 / given  # the column counts samples
-        ranges = [_BELIEVABLE_HZ[kind] for kind in self.types if kind in _BELIEVABLE_HZ]
-        low, high = max(ranges, default=_ANY_HZ)
-        for unit, size in units.items():  # Unix time, from 2001 to 2065
-            if 1e9 <= self.origin * size < 3e9 and _ANY_HZ[0] <= rates[unit] <= _ANY_HZ[1]:
-                return size
-        if 25_000 < self.origin < 75_000 and rates["s"] > _ANY_HZ[1]:
-            return 86400.0  # a spreadsheet's dates, which count days from 1900
-        if 1 / _ANY_HZ[1] < step < 0.9 and (rates["s"] >= 5 or (low, high) != _WAVEFORM_HZ):
-            return 1.0
-        fitting = [unit for unit, rate_hz in rates.items() if low <= rate_hz <= high]
-        if len(fitting) == 1 and step > 1.01 and not given:
-            return units[fitting[0]]
+
+def check_jumps(name: str, jumps_s: np.ndarray, first_row: int) -> None:
+    """Raise DataError if the time of a row jumps too far ahead or back."""
+    for index in np.flatnonzero((jumps_s > MAX_GAP_S) | (jumps_s < -MAX_REPEAT_S))[:1]:
+        jump_s = jumps_s[index]
+        problem = f"jumps {jump_s / 86400:,.0f} days ahead, over the limit of 7 for a gap"
         raise DataError(
-            f"{self.name}: the time column states no unit, and its step of {step:.6g} means "
-            f"{rates['s']:.6g} Hz in s, {rates['ms']:.6g} Hz in ms or {rates['us']:.6g} Hz in us. "
-            f"Set {option('time_unit')}, or {option('rate_hz')} to the rate that is right."
+            f"{name}: at sample row {first_row + index + 1:,} the time "
+            f"{problem if jump_s > 0 else f'goes back by {-jump_s:,.6g} s'}. "
+            "Sort the rows by time, or split the file there."
         )
+
+
+def _scatter(residuals: np.ndarray, breaks: Sequence[int]) -> tuple[float, float, float]:
+    """Return the first stretch's median residual, and the low end and range around each one's."""
+    parts = np.split(residuals, breaks)
+    noise = np.concatenate([part - np.median(part) for part in parts])
+    low, high = np.percentile(noise, [2, 98])
+    return float(np.median(parts[0])), float(low), float(high - low)
+
+
+def _is_uneven(steps_s: np.ndarray, fit: Fit, spread: float) -> bool:
+    """Tell whether slow stamps, which are in order, lie too far from any even grid."""
+    usual_s = np.median(steps_s)
+    if usual_s < UNEVEN_FROM_S or (steps_s <= 0).mean() > 0.1:
+        return False
+    if usual_s < 1.5:
+        return spread > 1
+    return spread > 0.5 or len(fit.breaks) > max(0.05 * len(steps_s), 2)
 
 
 def _copies(seconds: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -236,26 +290,3 @@ def _copies(seconds: np.ndarray, values: np.ndarray) -> np.ndarray:
     same_values = ((values[1:] == values[:-1]) | np.isnan(values[1:])).all(axis=1)
     is_telling = same_values[same_time].all() and same_values[~same_time].mean() < 0.5
     return np.append(False, same_time & is_telling)
-
-
-def _slope(rows: np.ndarray, times: np.ndarray, stretch: np.ndarray) -> tuple[float, float, float]:
-    """Fit one least-squares slope to all stretches. Return it, its relative error, the scatter."""
-    sizes = np.maximum(np.bincount(stretch), 1)
-    x, y = (values - (np.bincount(stretch, values) / sizes)[stretch] for values in (rows, times))
-    if not (x @ x and x @ y):
-        return 0.0, 0.0, math.inf
-    slope = float(x @ y / (x @ x))
-    scatter = float(np.std(y - slope * x))
-    return slope, 4 * scatter / math.sqrt(x @ x) / abs(slope), scatter
-
-
-def _simplest(rate_hz: float, error: float) -> float:
-    """Round a rate to the fewest digits that its relative `error` allows."""
-    for digits in range(1, 10):
-        candidates = [float(f"{rate_hz:.{digits}g}"), 1 / float(f"{1 / rate_hz:.{digits}g}")]
-        if digits == 1:
-            candidates.insert(1, 2.0 ** round(math.log2(rate_hz)))
-        for candidate in candidates[: None if rate_hz < 1 else -1]:
-            if abs(candidate / rate_hz - 1) <= max(error, 2e-6):
-                return candidate
-    return rate_hz

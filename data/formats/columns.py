@@ -1,164 +1,124 @@
-"""Which columns of a table hold the time, which hold signals, and which hold neither."""
+"""Which columns of a table hold the time, which hold signals, and why the others are left out."""
 
-import logging
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...errors import DataError
-from ..channel_names import channel_type, name_key, placeholder, split_unit, words
+from .. import beat_intervals
+from ..channel_names import is_placeholder, name_key, placeholder, split_unit
+from ..channels import in_context
 from ..recording import Channel
-from ..units import TIME_UNITS_S, time_unit_of
+from ..units import TIME_UNITS_S
 from .base import Hints, apply_names, make_channel, shown
+from .clock import Timing
+from .column_kinds import COUNTER, PACKETS, ROW_NUMBERS, Column, bookkeeping, find_clocks
+from .counter import counting_step
 
-log = logging.getLogger(__name__)
+__all__ = ["Column", "Roles", "assign_roles"]
 
-_TIME_WORDS = {"time", "times", "timestamp", "timestamps", "datetime", "elapsed", "unix", "utc"}
-_TIME_WORDS |= {"unixtime", "zeit", "temps", "tiempo", "tempo", "tijd", "localtimestamp"}
-_TIME_NAMES = {"t", "ts", "epoch", "clock"}
-_COUNTERS = {"index", "idx", "sample", "samples", "n", "nseq", "row", "frame", "counter", "no"}
-_COUNTERS |= {"nr", "sampleindex", "samplenumber", "sampleno", "unnamed0", "indexlevel0"}
-# A label that became a channel would hand the answer to the detector.
-_ANNOTATIONS = {"label", "labels", "class", "target", "anomaly", "isanomaly", "kind", "condition"}
-_ANNOTATIONS |= {"subject", "subjectid", "participant", "patient", "id", "session", "trial"}
-_ANNOTATIONS |= {"marker", "markers", "event", "events", "trigger", "annotation", "groundtruth"}
-_ANNOTATIONS |= {"note", "notes", "comment", "comments", "remark", "remarks"}
-_RATE_NAMES = {"fs", "sr", "sfreq", "srate", "rate", "ratehz", "fshz", "freq", "frequency"}
-_RATE_NAMES |= {"samplerate", "samplingrate", "samplingfrequency", "samplefrequency"}
-
-
-@dataclass(frozen=True)
-class Column:
-    """One column of a table, as far as the first rows show it."""
-
-    name: str
-    opening: np.ndarray  # its first values; NaN where they are not numbers
-    unit: str = ""
-    holds: str = "numbers"  # or stamps, dates, text
-    gain: float = 1.0
-    offset: float = 0.0
+_WAVEFORMS = {"ecg", "ppg", "eeg", "emg", "eog", "scg"}  # beside one, a row is no heartbeat
+_VAGUE_NAMES = {"value", "values", "interval", "intervals", "duration", "ms"}
 
 
 @dataclass(frozen=True)
 class Roles:
-    """Which columns of a table are read as signals, and which one as the time."""
+    """Which columns of a table are read, and as what."""
 
     channels: tuple[Channel, ...]  # with neither samples nor a rate yet
     signals: tuple[int, ...]  # the column of each channel
     time: int | None
     unit_s: float | None
+    counter: int | None = None  # the device's sample counter
+    counter_step: int = 0
+    intervals: int | None = None  # the channel that may be a list of beat intervals
+    names_intervals: bool = False  # whether its name says so
+    timing: Timing = field(default_factory=Timing)
+    left_out: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def wanted(self) -> list[int]:
+        """The columns to read: the time and the counter if there are any, then the signals."""
+        return [index for index in (self.time, self.counter, *self.signals) if index is not None]
 
 
-def names_rate(name: str) -> bool:
-    """Return whether a name, such as "fs", denotes a sampling rate."""
-    key = name_key(name)
-    return key in _RATE_NAMES or key.removesuffix("hz") in _RATE_NAMES
-
-
-def names_time(name: str) -> bool:
-    """Return whether a name, such as "timestamp", denotes a time column."""
-    bare = split_unit(name)[0]
-    parts = words(bare)
-    if channel_type(bare) != "other":
-        return False
-    return bool(_TIME_WORDS.intersection(parts) or time_unit_of(bare)) or (
-        "".join(parts) in _TIME_NAMES or parts in (["t", "s"], ["sample", "interval"])
+def assign_roles(
+    name: str, columns: Sequence[Column], hints: Hints, stated_hz: float | None = None
+) -> Roles:
+    """Find the time column and the signals. A column that `hints.channels` names is a signal."""
+    columns = list(columns)
+    numeric = [index for index, column in enumerate(columns) if column.holds == "numbers"]
+    unnamed = not any(column.name for column in columns)
+    if unnamed and len(hints.channels) == len(numeric):
+        for index, label in zip(numeric, hints.channels, strict=True):
+            columns[index] = replace(columns[index], name=label)
+        hints = replace(hints, channels=())
+    reasons = {index: bookkeeping(columns[index], index in numeric[:2]) for index in numeric}
+    for index, column in enumerate(columns):
+        if column.holds == "text":
+            reasons[index] = column.left_out or "text"
+        elif index in numeric and not (column.name or unnamed or np.isfinite(column.opening).any()):
+            reasons[index] = "empty"
+    free = [index for index in range(len(columns)) if not reasons.get(index)]
+    clocks = find_clocks(columns, free, stated_hz or hints.rate_hz)
+    time = clocks[0] if clocks else None
+    reasons |= dict.fromkeys(clocks[1:], "a second clock")
+    asked = {name_key(split_unit(label)[0]) for label in hints.channels} - {""}
+    signals = [
+        index
+        for index in numeric
+        if index != time
+        and (not reasons[index] or name_key(split_unit(columns[index].name)[0]) in asked)
+    ]
+    # A lone signal may open on a steady rise.
+    signals = signals or [i for i in numeric if reasons[i] in (COUNTER, ROW_NUMBERS)][-1:]
+    reasons = {index: why for index, why in sorted(reasons.items()) if why and index not in signals}
+    left_out = tuple(
+        (shown(columns[index].name) or f"column {index + 1} of the file", why)
+        for index, why in reasons.items()
+    )
+    if not signals:
+        listed = shown("; ".join(map(": ".join, left_out)), 200)
+        raise DataError(
+            f"{name} has no column of samples{listed and f' ({listed})'}. "
+            "It needs a row of numbers a sample."
+        )
+    # Until the samples exist, each channel carries its column's number in their place.
+    channels = [_channel(columns[index], index, place) for place, index in enumerate(signals)]
+    chosen = apply_names(name, in_context(channels), hints)
+    signals = [int(channel.samples[:][0]) for channel in chosen]
+    counters = [index for index, why in reasons.items() if why == COUNTER]
+    counter = next((index for index in counters if counting_step(columns[index].opening)), None)
+    return Roles(
+        chosen,
+        tuple(signals),
+        time,
+        None if time is None else TIME_UNITS_S.get(columns[time].time_unit),
+        counter,
+        0 if counter is None else counting_step(columns[counter].opening),
+        *_interval_candidate(chosen, [columns[index] for index in signals]),
+        Timing(counted=bool({COUNTER, PACKETS, ROW_NUMBERS} & {*reasons.values()})),
+        left_out,
     )
 
 
-def assign_roles(name: str, columns: Sequence[Column], hints: Hints) -> Roles:
-    """Find the time column and the signal columns. Labels, row numbers and text are left out."""
-    unnamed = not any(column.name for column in columns)
-    numeric = [index for index, column in enumerate(columns) if column.holds == "numbers"]
-    labels = [column.name for column in columns]
-    if unnamed and len(hints.channels) == len(numeric):
-        for index, label in zip(numeric, hints.channels, strict=True):
-            labels[index] = label
-        hints = Hints()
-    times = [index for index, column in enumerate(columns) if _is_time(labels[index], column)]
-    times.sort(key=lambda index: _time_rank(labels[index], columns[index]))
-    signals = [index for index in numeric if index not in times]
-    for index in signals[:2]:  # a row number and a time may both come first, unnamed
-        if labels[index] or len(signals) == 1 or not _advances(columns[index].opening):
-            break
-        signals.remove(index)
-        if not _counts(columns[index].opening) and not times:
-            times = [index]
-    signals = [index for index in signals if _is_signal(labels[index], columns[index], unnamed)]
-    left = [
-        shown(labels[index])
-        for index, column in enumerate(columns)
-        if labels[index] and index not in (*signals, *times) and column.holds != "dates"
-    ]
-    if left:
-        _note_once(f"Columns that are not read as signals: {', '.join(left)}.")
-    if not signals:
-        raise DataError(f"{name} has no column of samples. It needs a row of numbers a sample.")
-    # Until the samples exist, each channel carries its column's number in their place.
-    channels = [
-        make_channel(labels[index] or placeholder(place), np.array([index]), 0, columns[index].unit)
-        for place, index in enumerate(signals)
-    ]
-    chosen = apply_names(name, channels, hints)
-    time = times[0] if times else None
-    unit = "" if time is None else _stated_unit(labels[time], columns[time])
-    signal_columns = tuple(int(channel.samples[:][0]) for channel in chosen)
-    return Roles(chosen, signal_columns, time, TIME_UNITS_S.get(unit))
+def _channel(column: Column, index: int, place: int) -> Channel:
+    type = "other" if column.type == beat_intervals.TYPE else column.type  # the rows decide that
+    return make_channel(column.name or placeholder(place), np.array([index]), 0, column.unit, type)
 
 
-def _is_time(label: str, column: Column) -> bool:
-    if column.holds != "numbers" or not names_time(label):
-        return column.holds == "stamps"
-    # "T" may be a temperature, and "ms" a beat interval.
-    sure = _TIME_WORDS.intersection(words(label))
-    return bool(sure) or _advances(column.opening, evenly=False)
-
-
-def _time_rank(label: str, column: Column) -> tuple[bool, ...]:
-    """Sort key for time columns: the best advances, states its unit, and is numeric."""
-    is_stamps = column.holds == "stamps"
-    stands_still = not is_stamps and not _advances(column.opening, evenly=False)
-    return stands_still, not _stated_unit(label, column), is_stamps
-
-
-def _stated_unit(label: str, column: Column) -> str:
-    if column.holds == "stamps":
-        return "s"
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", label)
-    found = map(time_unit_of, [column.unit, *reversed(words(spaced))])
-    return next(filter(None, found), "")
-
-
-def _is_signal(label: str, column: Column, unnamed: bool) -> bool:
-    key = name_key(label)
-    if key in _ANNOTATIONS or (key in _COUNTERS and _advances(column.opening, evenly=False)):
-        return False
-    if key == "nseq" or (names_rate(label) and len(np.unique(column.opening)) == 1):
-        return False
-    return bool(label) or unnamed or bool(np.isfinite(column.opening).any())
-
-
-def _advances(values: np.ndarray, evenly: bool = True) -> bool:
-    steps = np.diff(values[np.isfinite(values)])
-    if len(steps) < 2 or steps.sum() <= 0 or (steps < 0).mean() > 0.2:
-        return False
-    if not evenly:
-        return True
-    # A slow signal may rise steadily too, but it neither starts at zero nor is Unix time.
-    usual = np.median(steps)
-    start = values[np.isfinite(values)][0]
-    exact = (np.abs(steps - usual) <= 1e-3 * usual).mean() > 0.8
-    near = (np.abs(steps - usual) <= 0.55 * usual).mean() > 0.8
-    return bool(start > 1e9 or (usual > 0 and (exact or (near and abs(start) <= 2 * usual))))
-
-
-def _counts(values: np.ndarray) -> bool:
-    return bool(np.all(np.diff(values) == 1) and values[0] % 1 == 0 and values[0] < 1e9)
-
-
-@lru_cache(maxsize=256)
-def _note_once(message: str) -> None:
-    log.info(message)  # a study's files mostly share their columns
+def _interval_candidate(
+    channels: Sequence[Channel], columns: Sequence[Column]
+) -> tuple[int | None, bool]:
+    """Return the channel that may list beat intervals, and whether its name says so."""
+    if any(channel.type in _WAVEFORMS for channel in channels):
+        return None, False
+    for index, (channel, column) in enumerate(zip(channels, columns, strict=True)):
+        is_named = beat_intervals.names_intervals(channel.name, channel.unit)
+        if is_named or column.type == beat_intervals.TYPE:
+            return index, True
+    only = channels[0]
+    is_vague = is_placeholder(only.name) or name_key(only.name) in _VAGUE_NAMES
+    is_possible = is_vague and only.type == "other" and only.unit in ("", "ms", "s")
+    return (0 if len(channels) == 1 and is_possible else None), False

@@ -14,11 +14,11 @@ from ..samples import PlacedSamples, joined, mapped
 from .archive import open_zip
 from .base import Hints, make_channel, reading, shown
 from .cells import Dialect, is_number, parse_number, trimmed
-from .grid import Store, Stretch
 from .preamble import is_blank
 from .rows import RowParser
 from .stamps import is_stamp
-from .text import LineDecoder, chunks
+from .store import Store, Stretch
+from .text import LineDecoder, chunks, join_lines
 
 # file: (channels, unit, stored values in one unit)
 _SENSORS = {
@@ -105,7 +105,7 @@ def _read_sensor(
     rows = RowParser(name, dialect, len(labels), list(range(len(labels))), line=used)
     store, length = Store(), 0
     for lines in chain([top[used:]], rest):
-        values = rows.parse(lines)
+        values = rows.parse(join_lines(lines))
         store.add([Stretch(length, values)])
         length += len(values)
     rows.report()

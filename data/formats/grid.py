@@ -1,119 +1,165 @@
-"""Put a table's rows on an even time grid, and store them with bounded memory."""
+"""Put a table's rows on an even time grid."""
 
-import tempfile
-import weakref
-from collections.abc import Iterable, Iterator
+import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import IO, NamedTuple
 
 import numpy as np
 
-from ...files import cache_folder, writing
-from ..recording import Channel, Samples
-from ..samples import Lazy, PlacedSamples, joined
-from .base import Hints, check_size, settle_rate
+from .. import beat_intervals
+from ..recording import Channel
+from ..units import TIME_UNITS_S
+from . import beat_lists
+from .base import Hints, check_size, option, settle_rate
+from .beat_lists import Beats, BeatTimer
 from .clock import Clock
 from .columns import Roles
+from .counter import SampleCounter
+from .store import Store, Stretch
 
-_MEMORY_BYTES = 32 * 2**20  # more than this goes to a scratch file
+__all__ = ["Grid", "Store", "Stretch"]
+
+log = logging.getLogger(__name__)
+
 _FILLED_GAP = 1024  # shorter gaps are stored as NaN, and longer ones not at all
 
 
-class Stretch(NamedTuple):
-    """Consecutive samples of all channels."""
-
-    start: int  # the number of its first sample
-    values: np.ndarray  # (samples, channels)
-
-
 class Grid:
-    """Turns a table's rows into evenly spaced samples, by its time column or else its rate."""
+    """Turns a table's rows into samples: by its time column, its rate, or its beat intervals.
+
+    Attributes:
+        channels: The channels, without samples. Empty until the rate is known.
+        left_out: The columns that are no channels, each with the reason.
+    """
 
     def __init__(self, name: str, roles: Roles, stated_hz: float | None, hints: Hints) -> None:
-        self.name, self.roles = name, roles
-        self.length = 0
+        self.name, self.roles, self.stated_hz, self.hints = name, roles, stated_hz, hints
+        self.channels: tuple[Channel, ...] = ()
+        self.left_out = roles.left_out
+        self.counter = SampleCounter(name, roles.counter_step) if roles.counter_step else None
         self.clock: Clock | None = None
-        self.waiting = np.empty((0, len(roles.signals)))
-        self.rate_hz = 0.0
-        if roles.time is None:
-            self.rate_hz = settle_rate(name, stated_hz, hints)
-            check_size(name, 0, self.rate_hz)
-        else:
-            types = [channel.type for channel in roles.channels]
-            self.clock = Clock(name, hints, types, roles.unit_s, stated_hz)
+        self.beats: BeatTimer | None = None
+        self.scales = np.ones(2)  # of a beat's stamp and interval
+        self.length = 0
+        self.waiting = self.held = np.empty((0, len(roles.signals)))
+        self.opening = None if roles.intervals is None else np.empty((0, len(roles.wanted)))
+        if self.opening is None:
+            self._choose_samples()
 
     @property
-    def channels(self) -> tuple[Channel, ...]:
-        """The channels, without samples. Empty until the rate is known."""
-        blank = partial(replace, samples=np.empty(0), rate_hz=self.rate_hz)
-        return tuple(map(blank, self.roles.channels)) if self.rate_hz else ()
+    def is_plain(self) -> bool:
+        """Whether row i is sample i, so that the rows need not pass through `add`."""
+        return self.opening is None and not (self.clock or self.counter or self.beats)
 
-    def add(self, rows: np.ndarray, final: bool = False) -> Iterator[Stretch]:
-        """Take rows of (time, *signals), or of signals alone, and yield the samples now placed."""
-        if self.clock is None:
-            self.length += len(rows)
-            if len(rows):
-                yield Stretch(self.length - len(rows), rows)
+    def add(self, rows: np.ndarray, final: bool = False) -> Iterator[Stretch | Beats]:
+        """Take rows of the columns `roles.wanted`, and yield the samples now placed."""
+        if self.opening is not None:
+            rows = self.opening = np.concatenate([self.opening, rows])
+            is_clear = self.roles.names_intervals or self.roles.time is not None
+            count = beat_lists.NAMED_ROWS if is_clear else beat_lists.UNNAMED_ROWS
+            if len(rows) < count and not final:
+                return
+            self.opening = None
+            if not self._choose_beats(self._beat_rows(rows[:count])):
+                self._choose_samples()
+        if self.beats:
+            yield self.beats.add(self._beat_rows(rows) * self.scales, final)
             return
-        stamps, rows = rows[:, 0], np.concatenate([self.waiting, rows[:, 1:]])
-        places = self.clock.place(stamps, final, rows)
-        self.rate_hz = self.clock.rate_hz
-        rows, self.waiting = rows[: len(places)][places >= 0], rows[len(places) :]
-        places = places[places >= 0]
-        cuts = np.flatnonzero(np.diff(places) > _FILLED_GAP) + 1
-        for where, values in zip(np.split(places, cuts), np.split(rows, cuts), strict=True):
-            if len(where):
-                filled = np.full((where[-1] - where[0] + 1, rows.shape[1]), np.nan)
-                filled[where - where[0]] = values
-                yield Stretch(int(where[0]), filled)
+        first = len(self.roles.wanted) - len(self.roles.signals)
+        numbers = self.counter.numbers(rows[:, first - 1], final) if self.counter else None
+        values = rows[:, first:]
+        if self.clock:
+            values = np.concatenate([self.waiting, values]) if len(self.waiting) else values
+            places = self.clock.place(rows[:, 0], final, values, numbers)
+            values, self.waiting = values[: len(places)], values[len(places) :]
+            self._set_rate(self.clock.rate_hz)
+            if (places < 0).any():
+                places, values = places[places >= 0], values[places >= 0]
+            if self.clock.hold and len(places):
+                places, values = self._hold(places, values, self.clock.hold)
+        else:
+            places = self.length + np.arange(len(rows)) if numbers is None else numbers
+        if len(places):
+            self.length = int(places[-1]) + 1
+            check_size(self.name, self.length, self.channels[0].rate_hz)
+            yield from _stretches(places, values)
+
+    def _hold(
+        self, places: np.ndarray, values: np.ndarray, most: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Repeat each row until the next one, unless that is more than `most` samples away."""
+        done = len(self.held)  # the last row so far, of which one sample is out already
+        places = np.append([self.length - 1] * done, places).astype(np.int64)
+        values, self.held = np.concatenate([self.held, values]), values[-1:]
+        counts = np.diff(places, append=places[-1] + 1)
+        counts[counts > most] = 1
+        since = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        return (np.repeat(places, counts) + since)[done:], np.repeat(values, counts, 0)[done:]
+
+    def _set_rate(self, rate_hz: float) -> None:
+        if rate_hz and not self.channels:
+            blank = partial(replace, samples=np.empty(0), rate_hz=rate_hz)
+            self.channels = tuple(map(blank, self.roles.channels))
+
+    def _choose_samples(self) -> None:
+        roles = self.roles
+        if roles.time is None:
+            self._set_rate(rate_hz := settle_rate(self.name, self.stated_hz, self.hints))
+            check_size(self.name, 0, rate_hz)
+        else:
+            types = [channel.type for channel in roles.channels]
+            self.clock = Clock(
+                self.name, self.hints, types, roles.unit_s, self.stated_hz, roles.timing
+            )
+
+    def _beat_rows(self, rows: np.ndarray) -> np.ndarray:
+        """Return (stamp, interval) for each row. Without a time column the stamps are NaN."""
+        stamps = rows[:, 0] * (np.nan if self.roles.time is None else 1)
+        return np.stack([stamps, rows[:, (self.roles.intervals or 0) - len(self.roles.signals)]], 1)
+
+    def _choose_beats(self, opening: np.ndarray) -> bool:
+        """Decide by the opening (stamp, interval) rows whether each row is a heartbeat."""
+        roles, (stamps, values) = self.roles, opening.T
+        rate_hz, unit_s = self.stated_hz or self.hints.rate_hz, roles.unit_s
+        if not (unit_ms := beat_lists.interval_unit_ms(values)):
+            return False
+        if roles.time is not None:
+            unit_s = unit_s or TIME_UNITS_S.get(self.hints.time_unit or "")
+            unit_s = beat_lists.beat_stamp_unit(stamps, values, unit_s, roles.names_intervals)
+            if not unit_s:
+                return False
+        elif roles.names_intervals:
+            if rate_hz and beat_lists.is_smooth(values):
+                return False
+        elif not beat_lists.vary_like_beats(values):
+            return False
+        elif rate_hz:
+            log.warning(
+                f"{self.name} is read as a signal at {rate_hz:g} Hz, but looks like a list of beat "
+                f"intervals, which has no rate. If it is one, set {option('channels')} to RR."
+            )
+            return False
+        else:
+            log.info(f"{self.name} is read as beat intervals, since its numbers look like them.")
+        if self.hints.rate_hz:
+            log.warning(f"{self.name} lists beat intervals, so {rate_hz:g} Hz does not apply.")
+        self.scales = np.array([unit_s or 1.0, unit_ms])
+        self.beats = BeatTimer(self.name, opening * self.scales)
+        names = [channel.name for channel in roles.channels]
+        name = names.pop(roles.intervals or 0)
+        name = name if roles.names_intervals else "RR"
+        self.channels = (beat_intervals.interval_channel(name, np.empty(0), np.empty(0)),)
+        self.left_out += tuple((other, "beside a list of beat intervals") for other in names)
+        return True
 
 
-class Store:
-    """Keeps samples in memory while they are few, and in an unnamed scratch file after that."""
-
-    def __init__(self) -> None:
-        self.blocks: list[tuple[int, int, np.ndarray | int]] = []  # start, length, data or offset
-        self.scratch: IO[bytes] | None = None
-        self.bytes = 0
-
-    def add(self, stretches: Iterable[Stretch]) -> None:
-        """Append stretches, which must come in time order."""
-        for start, values in stretches:
-            self.bytes += values.nbytes
-            by_channel = np.ascontiguousarray(values.T)
-            if by_channel.size:
-                kept = by_channel if self.bytes <= _MEMORY_BYTES else self._spill(by_channel)
-                self.blocks.append((start, len(values), kept))
-
-    def samples(self, index: int) -> Lazy:
-        """Return channel `index` as lazy samples, with NaN between the stretches."""
-
-        def column(kept: np.ndarray | int, length: int) -> Samples:
-            if isinstance(kept, int):
-                return Lazy(length, partial(self._read, kept + 8 * index * length))
-            return kept[index]
-
-        return joined([PlacedSamples(at, n, column(kept, n)) for at, n, kept in self.blocks])
-
-    def _spill(self, values: np.ndarray) -> int:
-        # The system's temporary folder is often held in memory.
-        folder = cache_folder()
-        with writing(folder):
-            if self.scratch is None:
-                folder.mkdir(parents=True, exist_ok=True)
-                self.scratch = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
-                weakref.finalize(self, self.scratch.close)
-            offset = self.scratch.tell()
-            self.scratch.write(values.data)
-            self.scratch.flush()
-        return offset
-
-    def _read(self, offset: int, first: int, last: int) -> np.ndarray:
-        assert self.scratch is not None
-        self.scratch.seek(offset + 8 * first)
-        return np.frombuffer(self.scratch.read(8 * (last - first)))
-
-    def fill(self, channels: Iterable[Channel]) -> tuple[Channel, ...]:
-        """Return `channels` with the stored samples attached, in column order."""
-        return tuple(replace(item, samples=self.samples(i)) for i, item in enumerate(channels))
+def _stretches(places: np.ndarray, values: np.ndarray) -> Iterator[Stretch]:
+    if places[-1] - places[0] + 1 == len(places):
+        yield Stretch(int(places[0]), values)
+        return
+    cuts = np.flatnonzero(np.diff(places) > _FILLED_GAP) + 1
+    for where, part in zip(np.split(places, cuts), np.split(values, cuts), strict=True):
+        filled = np.full((where[-1] - where[0] + 1, values.shape[1]), np.nan)
+        filled[where - where[0]] = part
+        yield Stretch(int(where[0]), filled)

@@ -4,8 +4,8 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 
-from .base import reading
-from .columns import Column
+from ...errors import DataError
+from .column_kinds import COUNTER, Column
 
 # sensor: (the converter's full range, where zero lies in it, unit), from PLUX's data sheets
 _BITALINO = {
@@ -21,45 +21,49 @@ _BIOSIGNALSPLUX = {
 }
 
 
+def is_opensignals(top: Sequence[str]) -> bool:
+    """Return whether these lines are the header of an OpenSignals file."""
+    return any("opensignals text file" in line.lower() for line in top[:5])
+
+
 def describe(
     name: str, top: Sequence[str], columns: Sequence[Column]
-) -> tuple[tuple[Column, ...], float, int] | None:
-    """Parse an OpenSignals header, or return None for any other file.
-
-    Returns the named and calibrated columns, the rate in Hz, and the period of the sample
-    counter (0 if there is none).
-    """
-    if not any("opensignals text file" in line.lower() for line in top[:5]):
-        return None
-    with reading(name, "an OpenSignals file"):
-        header = next(line for line in top if "{" in line)
+) -> tuple[tuple[Column, ...], float | None]:
+    """Return the named and calibrated columns, and the rate in Hz, by an OpenSignals header."""
+    problem = "it has no readable line of settings"
+    try:
+        header = "".join([line for line in top if "{" in line][:1])
         devices = json.loads(header[header.index("{") : header.rindex("}") + 1]).values()
         devices = sorted(devices, key=lambda device: device.get("position", 0))
-        if sum(len(device["column"]) for device in devices) != len(columns):
-            raise ValueError("its header and its rows differ in the number of columns")
-        described: list[Column] = []
-        for device in devices:
-            for place in range(len(device["column"])):
-                described.append(_column(device, place, columns[len(described)]))
-        first = devices[0]
-        is_bitalino = "bitalino" in first.get("device", "")
-        period = 0 if first["column"][0] != "nSeq" else 2**4 if is_bitalino else 2**16
-        return tuple(described), float(first["sampling rate"]), period
+        problem = "it has no list of columns that fits the rows"
+        if len(devices) == 1 and len(devices[0]["sensor"]) <= len(columns):
+            devices[0].setdefault("column", [""] * len(columns))  # converters leave it out
+        places = [(device, place) for device in devices for place in range(len(device["column"]))]
+        pairs = list(zip(places, columns, strict=True))
+        problem = "its sensors, their resolution or the sampling rate are not as they should be"
+        rate_hz = devices[0].get("sampling rate")
+        return tuple(_column(*at, column) for at, column in pairs), rate_hz and float(rate_hz)
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
+        raise DataError(
+            f"{name} has a damaged OpenSignals header: {problem}. Export it again."
+        ) from None
 
 
 def _column(device: dict, place: int, column: Column) -> Column:
-    port = device["column"][place]
+    port = str(device["column"][place])
     # The analogue inputs come last, after the counter and the digital ports.
     index = place - (len(device["column"]) - len(device["sensor"]))
     if index < 0:
-        return replace(column, name=port, holds="text")
+        return replace(column, name=port, left_out="a digital port" if place else COUNTER)
     sensor = device["sensor"][index].upper().split("BIT")[0]
-    name = device["label"][index] if sensor in ("RAW", "CUSTOM") else sensor
+    name = (
+        str(device["label"][index]) if sensor in ("RAW", "CUSTOM") and "label" in device else sensor
+    )
     table = _BITALINO if "bitalino" in device.get("device", "") else _BIOSIGNALSPLUX
     full_range, zero, unit = table.get(sensor, (0.0, 0.0, ""))
     if device.get("convertedValues") or (column.opening % 1 > 0).any():
         return replace(column, name=name, unit=unit)
-    if not unit:
+    if not unit or "resolution" not in device:
         return replace(column, name=name, unit="counts")
     bits = device["resolution"]
     bits = bits if isinstance(bits, int) else bits[place - len(device["column"])]

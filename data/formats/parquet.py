@@ -12,9 +12,10 @@ from ..recording import Recording
 from ..samples import finite
 from .base import Hints, check_channel_count, check_unpacked, reading
 from .columns import Column, assign_roles
-from .grid import Grid, Store
+from .grid import Grid
 from .preamble import BODY_LINES
 from .stamps import StampReader, is_stamp
+from .store import Store
 
 _TICKS_IN_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
@@ -43,12 +44,12 @@ def read_parquet(path: Path, hints: Hints) -> Recording:
         stored_index = [i for i, name in enumerate(names) if name.startswith("__index_level")]
         order = [*stored_index, *(i for i in range(len(columns)) if i not in stored_index)]
         roles = assign_roles(str(path), [columns[index] for index in order], hints)
-        wanted = [order[index] for index in (roles.time, *roles.signals) if index is not None]
+        wanted = [order[index] for index in roles.wanted]
         grid, store = Grid(str(path), roles, None, hints), Store()
         for batch in file.iter_batches(use_threads=False):
             store.add(grid.add(np.stack([readers[i][1](batch[i]) for i in wanted], axis=1)))
         store.add(grid.add(np.empty((0, len(wanted))), final=True))
-        return Recording(path.stem, store.fill(grid.channels))
+        return Recording(path.stem, store.fill(grid.channels), left_out=grid.left_out)
 
 
 def _reader(name: str, top: pa.Array, hints: Hints) -> tuple[str, Callable[[pa.Array], np.ndarray]]:

@@ -3,16 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import groupby
+from dataclasses import asdict, dataclass, replace
+from itertools import groupby, zip_longest
 
 import numpy as np
 
 from ...errors import DataError
+from ..beat_intervals import names_intervals
 from ..channel_names import channel_type, split_unit
 from ..units import is_unit
 from . import opensignals
-from .base import Hints, check_channel_count, option, shown
+from .base import Hints, Stated, check_channel_count, option, shown
+from .beat_lists import vary_like_beats
 from .cells import (
     WHITESPACE,
     Dialect,
@@ -22,18 +24,18 @@ from .cells import (
     is_number,
     parse_number,
     trimmed,
+    without_remark,
 )
-from .columns import Column, names_rate, names_time
+from .column_kinds import Column, names_rate
+from .headings import RATE, find_heading
+from .rate_fitting import unix_unit
 from .stamps import is_date, is_stamp
+from .text import line_number
+from .vendor_headers import Header
+from .vendors import Vendor, recognise
 
 BODY_LINES = 32  # so many lines of numbers in a row end the top of a file
 _SEPARATORS = re.compile(r'[,;|\s"]+')
-_UNIT_LIKE = re.compile(r"[(\[].*[)\]]|.*mm:ss.*")
-_RATE = re.compile(
-    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|\b(?:fs|sfreq|srate|rate_hz)\b)"
-    r"[ _(\[]*(?:in )?(k?hz)?[)\]\"\s:=,;]*(\d+(?:[.,]\d+)?)\s*(k?hz)?",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,9 @@ class Preamble:
     columns: tuple[Column, ...]
     first_row: int  # the index of the first line of samples
     rate_hz: float | None
-    counter_period: int = 0  # set where the first column counts samples, and starts again at this
+    vendor: Vendor | None = None
+    start_s: float | None = None  # where the file has several blocks
+    left_out: tuple[tuple[str, str], ...] = ()  # a row that only looks like samples
 
 
 def has_numbers(line: str) -> bool:
@@ -57,8 +61,66 @@ def is_blank(line: str) -> bool:
     return all(map(is_missing, _SEPARATORS.split(line[:2000])))
 
 
-def read_preamble(name: str, lines: Sequence[str], hints: Hints) -> Preamble:
+def read_preamble(
+    name: str, lines: Sequence[str], hints: Hints, stated: Stated | None = None
+) -> Preamble:
     """Infer a file's layout from its first lines, which must reach into the samples."""
+    vendor = None if stated else recognise(lines)
+    header = Header(**asdict(stated)) if stated else _vendor_header(name, vendor, lines)
+    hints = replace(hints, decimal=header.decimal or hints.decimal)
+    found = _read_table(name, [*[""] * header.lines, *lines[header.lines :]], hints)
+    columns = _with_header(name, found.columns, header) if header.names else found.columns
+    if vendor:
+        columns = tuple(map(vendor.describe, columns))
+    # A signal's column stays one of numbers, so that its first bad cell is named.
+    columns = tuple(
+        replace(column, holds="numbers")
+        if column.holds == "text" and column.known_type != "other"
+        else column
+        for column in columns
+    )
+    top = lines[: found.first_row]
+    rate_hz = header.rate_hz or _stated_rate(top, columns)
+    if opensignals.is_opensignals(top):
+        vendor = Vendor("OpenSignals", "")
+        columns, rate_hz = opensignals.describe(name, top, columns)
+    return replace(found, columns=columns, rate_hz=rate_hz, vendor=vendor, start_s=header.start_s)
+
+
+def _vendor_header(name: str, vendor: Vendor | None, lines: Sequence[str]) -> Header:
+    if vendor and vendor.refusal:
+        raise DataError(f"{name} is in the {vendor.name} layout: {vendor.refusal}")
+    if not (vendor and vendor.header):
+        return Header()
+    try:
+        return vendor.header(lines)
+    except (ValueError, LookupError, StopIteration) as error:
+        cause = f": {error}" if str(error).startswith("it") else ""
+        raise DataError(
+            f"{name} has a damaged {vendor.name} header{cause}. Export it again."
+        ) from None
+
+
+def _with_header(name: str, columns: Sequence[Column], header: Header) -> tuple[Column, ...]:
+    """Give the columns the names, units and types that a header or a sidecar lists."""
+    count = len(columns) - len(header.names)
+    if not 0 <= count <= (0 if header.leading is None else 2):  # a date and a time
+        raise DataError(
+            f"{name}: {len(header.names)} columns are described, but the rows have "
+            f"{len(columns)}. Mend the description, or export it again."
+        )
+    facts = zip_longest(header.names, header.units, header.types, fillvalue="")
+    return (
+        *(replace(column, name=header.leading or "") for column in columns[:count]),
+        *(
+            replace(column, name=label, unit=unit, type=type)
+            for column, (label, unit, type) in zip(columns[count:], facts, strict=False)
+        ),
+    )
+
+
+def _read_table(name: str, lines: Sequence[str], hints: Hints) -> Preamble:
+    """Infer the dialect, the columns and the first row of samples from the lines alone."""
     filled = [line for line in lines if not is_blank(line) and not is_comment(line)]
     runs = [list(run) for numeric, run in groupby(filled, has_numbers) if numeric]
     if not runs:
@@ -69,41 +131,71 @@ def read_preamble(name: str, lines: Sequence[str], hints: Hints) -> Preamble:
     rows = [dialect.split(line) for line in body]
     width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
     check_channel_count(name, width - 1)
-    holds = [_holds([row[i] for row in rows if len(row) == width]) for i in range(width)]
+    rows = [row for row in rows if len(row) == width]
+    holds = [_holds([row[i] for row in rows]) for i in range(width)]
 
-    cells = [dialect.split(line.lstrip("#%/ ") if is_comment(line) else line) for line in lines]
-    data = [i for i, line in enumerate(lines) if not is_comment(line) and _is_data(cells[i], holds)]
+    kinds = list(holds)
+    if holds[0] == "text" or not any(row[0] for row in rows):
+        kinds[0] = "text"
+        dialect = replace(dialect, row_cells=max(len(trimmed(row)) for row in rows))
+    comments = [dialect.is_comment(line) for line in lines]
+    cells = [
+        dialect.split(t.lstrip("#%/ ") if c else t) for t, c in zip(lines, comments, strict=True)
+    ]
+    data = [i for i in range(len(lines)) if not comments[i] and _is_data(cells[i], kinds)]
     if len(data) > 1 and width > 2 and _numbers_columns(cells[data[0]]):
         data = data[1:]
     if not data:
         raise DataError(f"{name} has no regular rows of numbers. It needs a row for each sample.")
-    names, units, first_row = _find_header(name, lines[: data[0]], cells, holds)
-    if len(names) > width:  # rows may leave out their empty last cells
-        holds += ["numbers"] * (len(names) - width)
+    used = max(len(trimmed(row)) for row in rows)
+    names, units, first_row = find_heading(name, lines[: data[0]], cells, holds, used)
+    check_channel_count(name, max(len(names) - 1, 0))
+    holds += ["numbers"] * (len(names) - width)  # rows may leave out their empty last cells
+    left_out: tuple[tuple[str, str], ...] = ()
+    later = [cells[index] for index in data if index > first_row]
+    if reason := _false_row(cells[first_row], later, has_names=bool(names)):
+        left_out = ((f"line {line_number(lines, first_row)}", reason),)
+        first_row += 1
+    table = [[*cells[i], *[""] * len(holds)][: len(holds)] for i in data if i >= first_row]
+    while len(holds) > len(names) and not any(row[len(holds) - 1] for row in table):
+        holds.pop()  # a separator at the end of each line
     top = "\n".join(line[:10_000] for line in lines[:first_row])
     names = names or _listed(top, "labels", len(holds))
-    units = units or _listed(top, "units", len(holds))
+    units = units or _listed_units(top, len(holds))
 
-    table = [[*cells[i], *[""] * len(holds)][: len(holds)] for i in data]
     decimal = find_decimal(name, zip(*table, strict=True), dialect.separator, hints.decimal)
     columns = [
         Column(
-            name=names[index] if index < len(names) else "",
+            name=" ".join(names[index].split()) if index < len(names) else "",
             opening=np.array([parse_number(row[index], decimal) for row in table], dtype=float),
             unit=units[index].strip("'()[] ") if index < len(units) else "",
             holds=holds[index],
+            is_sparse=sum(bool(row[index]) for row in table) < len(table) / 2,
         )
         for index in range(len(holds))
     ]
-    for index, column in enumerate(columns):
-        if column.holds == "text" and channel_type(column.name) != "other":
-            columns[index] = replace(column, holds="numbers")  # so that its first bad cell is named
-    while not columns[-1].name and not any(row[len(columns) - 1] for row in table):
-        columns.pop()  # a separator at the end of each line
     dialect = replace(dialect, decimal=decimal)
-    if described := opensignals.describe(name, lines[:first_row], columns):
-        return Preamble(dialect, described[0], first_row, *described[1:])
-    return Preamble(dialect, tuple(columns), first_row, _stated_rate(top, columns))
+    return Preamble(dialect, tuple(columns), first_row, None, left_out=left_out)
+
+
+def _false_row(row: Sequence[str], later: Sequence[Sequence[str]], has_names: bool) -> str:
+    """Return what the first row of numbers is, if it is no sample, or else ""."""
+    values = {parse_number(cell) for cell in row if is_number(cell)}
+    if len(values) != 1 or len(later) < 3:
+        return ""
+    value = values.pop() or 0.0
+    numbers = np.array(
+        [[parse_number(cell) for cell in cells[: len(row)]] for cells in later[:3]], float
+    )
+    if not value:
+        is_dated = any(map(unix_unit, numbers[0]))
+        return "zeros before the first sample" if is_dated and len(row) > 2 else ""
+    own = numbers[:, [is_number(cell) for cell in row][: numbers.shape[1]]]
+    # Every channel has the same count, and no time.
+    is_far = value > 20 * np.abs(own).max() and (own % 1).any() and own.shape[1] > 1
+    is_untimed = not row[0] and (np.diff(numbers[:, 0]) > 0).all() and value > 2 * np.abs(own).max()
+    is_count = has_names and value % 1 == 0 and value >= len(later) and (is_far or is_untimed)
+    return "a row of sample counts" if is_count else ""
 
 
 def _find_separator(name: str, body: Sequence[str], lines: Sequence[str], hints: Hints) -> str:
@@ -111,8 +203,9 @@ def _find_separator(name: str, body: Sequence[str], lines: Sequence[str], hints:
         rows = [Dialect(separator).split(line) for line in body]
         return rows if sum(len(row) > 1 for row in rows) > len(rows) / 2 else []
 
-    def numeric(rows: list[list[str]]) -> bool:
-        return bool(rows) and all(is_number(cell) or is_missing(cell) for cell in rows[-1])
+    def numeric(rows: list[list[str]]) -> float:
+        cells = rows[-1]
+        return sum(_kind(cell) != "text" or is_missing(cell) for cell in cells) / len(cells)
 
     for separator in "\t;|":
         if splits(separator):
@@ -121,7 +214,7 @@ def _find_separator(name: str, body: Sequence[str], lines: Sequence[str], hints:
     if not commas:
         above = [line for line in lines if "," in line and not is_comment(line)]
         return WHITESPACE if spaces and not any(map(is_stamp, body)) else "\t" if above else ";"
-    if numeric(spaces) and not numeric(commas):
+    if spaces and numeric(spaces) > numeric(commas):
         return WHITESPACE
     if all(re.fullmatch(r"\s*[+-]?\d+(,\d+([eE][+-]?\d+)?)?\s*", line) for line in body[-16:]):
         return "\t" if _is_one_column(name, commas, lines, hints) else ","
@@ -135,7 +228,11 @@ def _is_one_column(name: str, rows: list[list[str]], lines: Sequence[str], hints
     filled = (line for line in lines if not (is_blank(line) or is_comment(line)))
     above = [line for line in filled if not has_numbers(line)]
     above = [line for line in above if not all(map(is_missing, Dialect(",").split(line)))]
-    if above and len(Dialect(",").split(above[-1])) == 2:
+    if (
+        above
+        and (names := Dialect(",").split(above[-1]))
+        and 2 in map(len, (names, trimmed(names)))
+    ):
         return False
     if any(len(row) == 1 or row[0] == "-0" or re.match(r"0\d", row[-1]) for row in rows):
         return True
@@ -144,8 +241,12 @@ def _is_one_column(name: str, rows: list[list[str]], lines: Sequence[str], hints
         return False
     if above and channel_type(split_unit(above[-1])[0]) != "other":
         return True
+    if above and names_intervals(above[-1]):
+        return True
     if hints.channels:
         return len(hints.channels) == 1
+    if vary_like_beats(np.array([parse_number(",".join(row), ",") for row in rows], dtype=float)):
+        return True
     raise DataError(
         f"{name}: a line such as {shown(','.join(rows[-1]))!r} may hold one number or two. "
         f"Set {option('decimal')} to comma for one, or to point for two."
@@ -164,7 +265,7 @@ def _holds(cells: Sequence[str]) -> str:
 
 
 def _is_data(cells: Sequence[str], holds: Sequence[str]) -> bool:
-    if len(cells) < len(holds) or len(trimmed(list(cells))) > len(holds):
+    if len(cells) < len(holds) or len(trimmed(without_remark(cells, len(holds)))) > len(holds):
         return False
     pairs = [pair for pair in zip(cells, holds, strict=False) if pair[1] != "text"]
     present = [_kind(cell) == kind for cell, kind in pairs if not is_missing(cell)]
@@ -177,78 +278,6 @@ def _numbers_columns(cells: Sequence[str]) -> bool:
     return list(cells) == [str(index) for index in range(len(cells))]
 
 
-def _find_header(
-    name: str, top: Sequence[str], cells: Sequence[list[str]], holds: Sequence[str]
-) -> tuple[list[str], list[str], int]:
-    """Return the columns' names, their units, and the index of the first line of samples."""
-    width = len(holds)
-
-    def is_heading(index: int) -> bool:
-        row = trimmed(cells[index])
-        numbers = sum(map(is_number, row))
-        if any(map(is_stamp, row)) or numbers > max(len(row) - 2, 0) or numbers > len(row) / 2:
-            return False
-        if all(map(is_missing, row)):
-            is_second = index > 0 and not all(map(is_missing, cells[index - 1]))
-            is_alone = not all(map(is_missing, cells[index + 1]))
-            return set(row) - {""} == {"-"} and is_second and is_alone and is_heading(index - 1)
-        if row[0].endswith("="):  # LabChart lists one property of the channels in each row
-            return row[0] == "ChannelTitle="
-        known = sum(map(_is_known, row))
-        if is_comment(top[index]):
-            return len(row) == width and known >= width / 2 and ":" not in top[index]
-        if len(cells[index]) == width and len(row) >= min(width, 2):
-            return True
-        return known >= max(len(row) / 2, 1) and (len(row) > 1 or len(cells[index]) == width)
-
-    headings = [index for index in range(len(top)) if is_heading(index)]
-    headings = [index for index in headings if not is_comment(top[index])] or headings
-    names: list[str] = []
-    units: list[str] = []
-    if headings:
-        names = ["time [s]" if cell == "ChannelTitle=" else cell for cell in cells[headings[-1]]]
-        if len(headings) > 1 and _are_units(names) and not _are_units(cells[headings[-2]], True):
-            names, units = cells[headings[-2]], names
-        if len(names) == width - 1 and holds[0] != "stamps" and '"' in top[headings[-1]]:
-            names = ["", *names]  # R leaves its row numbers without a heading
-        if len(names) < width and any(cells[len(top)][len(names) :]):
-            raise DataError(
-                f"{name}, line {headings[-1] + 1} names {len(names)} columns, but the rows have "
-                f"{width}. If commas are both separator and decimal mark, export it again."
-            )
-    # Missing or damaged first samples belong to the data, or all later times would shift.
-    first_row = len(top)
-    for index in reversed(range(headings[-1] + 1 if headings else 0, len(top))):
-        row = cells[index]
-        if is_comment(top[index]) or not top[index].strip():
-            continue
-        values = sum(is_number(cell) or is_stamp(cell) for cell in row)
-        damaged = (
-            not row[0].endswith("=")
-            and values > (0 if headings else width / 2)
-            and not _RATE.search(top[index])
-        )
-        if not damaged and not (len(row) == width and all(map(is_missing, row))):
-            break
-        first_row = index
-    if first_row == len(top) - 1 and width > 1 and not any(cells[first_row]):
-        first_row += 1  # one empty row is spacing
-    return trimmed(names), units, first_row
-
-
-def _is_known(cell: str) -> bool:
-    return names_time(cell) or channel_type(split_unit(cell)[0]) != "other"
-
-
-def _are_units(cells: Sequence[str], strict: bool = False) -> bool:
-    filled = [cell for cell in cells if cell]
-    units = [is_unit(cell) or bool(_UNIT_LIKE.fullmatch(cell)) for cell in filled]
-    if strict:
-        return all(units) and not any(map(_is_known, filled))
-    named = [c for c, unit in zip(filled, units, strict=True) if _is_known(c) and not unit]
-    return sum(units) >= len(filled) / 2 and not named
-
-
 def _listed(top: str, key: str, width: int) -> list[str]:
     """Return the list in a comment such as "# Labels:= ECG EDA", if it has `width` items."""
     found = re.search(rf"^\W*{key}\s*:?[=:](.*)", top, re.IGNORECASE | re.MULTILINE)
@@ -256,12 +285,20 @@ def _listed(top: str, key: str, width: int) -> list[str]:
     return items if len(items) == width else []
 
 
-def _stated_rate(top: str, columns: Sequence[Column]) -> float | None:
+def _listed_units(top: str, width: int) -> list[str]:
+    """Return the units in a comment such as "#unit s mV". One unit stands for all columns."""
+    top = re.sub(r"(?im)^(\W*)units?\b(\s*:?[=:])?", r"\1units:", top)
+    units = _listed(top, "units", width) or width * _listed(top, "units", 1)
+    return units if any(map(is_unit, units)) or width == 1 else []
+
+
+def _stated_rate(lines: Sequence[str], columns: Sequence[Column]) -> float | None:
     for column in columns:
-        if names_rate(column.name) and len(set(column.opening.tolist())) == 1:
+        is_constant = len(set(column.opening.tolist())) == 1
+        if names_rate(column.name) and is_constant and not column.left_out:
             return float(column.opening[0])
     rates = set()
-    for found in _RATE.finditer(top):
+    for found in RATE.finditer("\n".join(line[:10_000] for line in lines)):
         scale = 1000 if (found[1] or found[3] or "").lower() == "khz" else 1
         grouped = scale == 1 and re.fullmatch(r"[1-9]\d?,000", found[2])
         rates.add(scale * float(found[2].replace(",", "" if grouped else ".")))

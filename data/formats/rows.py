@@ -1,21 +1,32 @@
-"""Parse lines of samples: with NumPy where they are regular, and cell by cell where not."""
+"""Parse lines of samples: all at once where they are regular, and cell by cell where not."""
 
 import logging
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import repeat
+from collections.abc import Collection
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...errors import DataError
 from .base import option, shown
-from .cells import WHITESPACE, Dialect, is_comment, is_missing, is_number, parse_number, trimmed
+from .cells import (
+    WHITESPACE,
+    Dialect,
+    is_missing,
+    is_number,
+    parse_number,
+    trimmed,
+    without_remark,
+)
+from .regular_rows import parse_regular
 from .stamps import StampReader, is_stamp
+from .text import CELL_BREAK, join_lines, split_lines
 
 log = logging.getLogger(__name__)
 
-_FEW_LINES = 256
+_FEW_LINES = 32
 
 
 @dataclass
@@ -27,9 +38,13 @@ class RowParser:
     width: int  # cells in a row
     wanted: list[int]  # the columns to read
     line: int = 0  # lines read so far, for messages
-    timed: bool = False  # whether the table has a time column
-    stamps: StampReader | None = None  # set if the first wanted column holds clock times
+    timed: bool = False  # whether the first wanted column holds the time
+    stamps: StampReader | None = None  # set if that is in clock times
     date: int | None = None  # the column that gives their date
+    sparse: Collection[int] = ()  # mostly empty columns, in which events may be noted
+    unproven: set[int] = field(default_factory=set)  # wanted, but no number has come in them yet
+    remarks: list[tuple[int, str]] | None = None  # if a list, it collects (row, text after "#")
+    rows: int = 0
     # Only what follows shows whether these three were the end of the table.
     footer: DataError | None = None
     empty_rows: int = 0
@@ -37,26 +52,27 @@ class RowParser:
     filled: int = 0  # empty rows that became gaps
     skipped: int = 0  # blank lines that were left out
 
-    def parse(self, lines: Sequence[str]) -> np.ndarray:
+    def parse(self, text: str) -> np.ndarray:
         """Return the next lines as an array (rows, wanted columns), with NaN where missing."""
-        if not lines:
-            return np.empty((0, len(self.wanted)))
-        values = self._regular(lines)
-        if values is not None:
-            self.line += len(lines)
-        elif len(lines) > _FEW_LINES and not self.stamps:
-            step = max(len(lines) // 16, _FEW_LINES)
-            parts = [self.parse(lines[at : at + step]) for at in range(0, len(lines), step)]
-            values = np.concatenate(parts)
-        else:
-            rows = [row for line in lines for row in self._rows(line)]
+        count = text.count("\n")
+        if count <= _FEW_LINES:
+            rows = [row for line in split_lines(text) for row in self._rows(line)]
             values = np.array(rows, dtype=np.float64).reshape(-1, len(self.wanted))
+        elif (regular := self._regular(text, count)) is not None:
+            values, self.line, self.rows = regular, self.line + count, self.rows + count
+            if self.unproven:
+                self.unproven -= {*np.array(self.wanted)[np.isfinite(values).any(axis=0)].tolist()}
+        else:
+            lines, step = split_lines(text), max(count // 8, _FEW_LINES)
+            parts = (join_lines(lines[at : at + step]) for at in range(0, count, step))
+            return np.concatenate([self.parse(part) for part in parts])
         values[np.isinf(values)] = np.nan
         return values
 
     def is_cut_short(self, line: str) -> bool:
         """Return whether a line holds digits but too few cells."""
-        return len(self.dialect.split(line)) < self.width and any(map(str.isdigit, line))
+        needed = next((i + 1 for i in range(self.width)[::-1] if i not in self.sparse), self.width)
+        return len(self.dialect.split(line)) < needed and any(map(str.isdigit, line))
 
     def report(self) -> None:
         """Warn of empty rows that became gaps, and of blank lines skipped in a single column."""
@@ -68,40 +84,40 @@ class RowParser:
                 "If they stand for missing samples, write NaN in them."
             )
 
-    def _regular(self, lines: Sequence[str]) -> np.ndarray | None:
-        """Parse all lines at once with `np.loadtxt`, or return None if any needs more care."""
-        if self.stamps or self.footer or self.empty_rows or self.blank_lines:
+    def _regular(self, text: str, count: int) -> np.ndarray | None:
+        """Parse all lines at once, or return None if any needs more care."""
+        if self.footer or self.empty_rows or self.blank_lines:
             return None
-        separator, text = self.dialect.separator, "\n".join(lines)
-        if '"' in text or "#" in text or "%" in text or "//" in text or not lines[-1].strip():
+        texts = [i for i in (self.date, self.wanted[0]) if i is not None] if self.stamps else []
+        found = parse_regular(text, count, self.dialect, self.width, self.wanted, texts)
+        if found is None:
             return None
-        if separator != "," and "," in text:
-            if self.dialect.decimal == "." or "." in text:
-                return None
-            lines = text.replace(",", ".").split("\n")
-        elif self.dialect.decimal == "," and "." in text:
-            return None
-        padded = separator != WHITESPACE and all(line.endswith(separator) for line in lines)
-        cells = self.width + padded
-        try:
-            if separator == WHITESPACE:
-                values = np.loadtxt(lines, comments=None, ndmin=2)
-                regular = values.shape == (len(lines), self.width)
-                return values[:, self.wanted] if regular else None
-            if set(map(str.count, lines, repeat(separator))) != {cells - 1}:
-                return None
-            values = np.loadtxt(
-                lines, delimiter=separator, usecols=self.wanted, comments=None, ndmin=2
-            )
-        except ValueError:
-            return None
-        return values if len(values) == len(lines) else None
+        values, cells = found
+        if self.stamps is None:
+            return values
+        with suppress(ValueError):  # the slow way names the line
+            stamps = deepcopy(self.stamps)
+            values[:, 0] = [
+                stamps(" ".join(map(str.strip, row))) for row in zip(*cells, strict=True)
+            ]
+            self.stamps = stamps
+            return values
+        return None
 
     def _rows(self, line: str) -> list[list[float]]:
         self.line += 1
-        if is_comment(line):
-            return []
-        cells = self.dialect.split(line)
+        try:
+            rows = [] if self.dialect.is_comment(line) else self._parse_line(line)
+        finally:
+            self.line += line.count(CELL_BREAK)
+        self.rows += len(rows)
+        return rows
+
+    def _parse_line(self, line: str) -> list[list[float]]:
+        whole = self.dialect.split(line)
+        cells = without_remark(whole, self.width)
+        if self.remarks is not None and len(cells) < len(whole):
+            self.remarks.append((self.rows, " ".join(whole[self.width :]).partition(" ")[2]))
         if not any(cells):
             if len(cells) >= self.width and (self.width > 1 or '"' in line) and not self.timed:
                 self.empty_rows += 1
@@ -120,6 +136,9 @@ class RowParser:
             return []
         if self.footer:
             raise self.footer
+        has_note = any(not is_missing(cells[index]) for index in self.sparse)
+        if self.timed and has_note and all(map(math.isnan, row[1:])):
+            return []  # it notes an event between two samples
         gap = [[math.nan] * len(row)] * self.empty_rows
         self.filled += self.empty_rows
         self.skipped += self.blank_lines
@@ -139,6 +158,10 @@ class RowParser:
                 row.append(self.stamps(f"{cells[self.date or 0]} {cell}" if dated else cell))
             elif (value := parse_number(cell, self.dialect.decimal)) is not None:
                 row.append(value)
+                if self.unproven and not math.isnan(value):
+                    self.unproven.discard(index)
+            elif index in self.unproven and not is_number(cell):
+                row.append(math.nan)
             elif is_number(cell):
                 raise ValueError(
                     f"{shown(cell)!r} has another decimal mark than the rest. "

@@ -1,26 +1,28 @@
 """Parse delimited text as it arrives. Streams and files go through the same parser."""
 
 import logging
+import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..recording import Channel, Recording
-from .base import Hints, Stated
+from .base import Hints, Stated, note_left_out
+from .beat_lists import Beats
+from .blocks import Block, BlockJoiner, Parts
 from .cells import is_comment
-from .columns import assign_roles
-from .grid import Grid, Store, Stretch
-from .preamble import BODY_LINES, has_numbers, is_blank, read_preamble
-from .rows import RowParser
-from .stamps import StampReader
-from .text import LineDecoder, repair
+from .preamble import BODY_LINES, has_numbers, is_blank
+from .quotes import QuoteJoiner
+from .store import Store, Stretch
+from .text import LineDecoder, join_lines, repair
+from .vendors import VENDORS
 
 log = logging.getLogger(__name__)
 
 MAX_TITLE_LINES, MAX_TOP_LINES = 2000, 2**18  # a file may open with a long gap
 _GAP_BLOCK = 2**16
+_BLOCK_STARTS = tuple(vendor.block for vendor in VENDORS if vendor.block)
 
 
 class SampleStream:
@@ -47,8 +49,15 @@ class SampleStream:
         """End the stream, and yield the blocks that were held back."""
         return self._blocks(self.parser.feed(b"", final=True))
 
-    def _blocks(self, stretches: list[Stretch]) -> Iterator[np.ndarray]:
-        for start, values in stretches:
+    def _blocks(self, parts: Parts) -> Iterator[np.ndarray]:
+        for part in parts:
+            if isinstance(part, Beats):
+                beats = zip(part.places.tolist(), part.intervals_ms[:, None, None], strict=True)
+                yield from self._blocks([Stretch(*beat) for beat in beats])
+                continue
+            start, values = part
+            if not self.length and self.parser.blocks:
+                note_left_out(self.parser.blocks.left_out)
             for at in range(self.length, start, _GAP_BLOCK):
                 yield np.full((min(_GAP_BLOCK, start - at), values.shape[1]), np.nan)
             self.length = start + len(values)
@@ -59,47 +68,69 @@ def read_delimited(
     name: str, pieces: Iterable[bytes] | Iterable[str], hints: Hints, stated: Stated | None = None
 ) -> Recording:
     """Read all the pieces of a delimited text. `stated` is what another file says of it."""
-    if stated:
-        hints = replace(hints, rate_hz=stated.rate_hz, channels=tuple(stated.names))
-    parser, store = TextParser(name, hints), Store()
+    parser, store = TextParser(name, hints, stated), Store()
     for piece in pieces:
         store.add(parser.feed(piece))
     store.add(parser.feed(b"", final=True))
-    return Recording(name, store.fill(parser.channels))
+    assert parser.blocks is not None
+    blocks, channels = parser.blocks, store.fill(parser.channels)
+    first, vendor = blocks.first, blocks.first.preamble.vendor
+    empty: list[str] = []
+    if not (first.grid.beats or blocks.offset or len(first.rows.unproven) == len(channels)):
+        columns = zip(channels, first.grid.roles.signals, strict=True)
+        empty = [channel.name for channel, index in columns if index in first.rows.unproven]
+    return Recording(
+        name,
+        tuple(channel for channel in channels if channel.name not in empty),
+        events=tuple(blocks.events),
+        layout=vendor.name if vendor else "beat intervals" * bool(first.grid.beats),
+        left_out=(*blocks.left_out, *((label, "no numbers") for label in empty)),
+    )
 
 
 class TextParser:
     """Buffers a text's first lines until its layout can be inferred, then parses its rows."""
 
-    def __init__(self, name: str, hints: Hints) -> None:
-        self.name, self.hints = name, hints
-        self.decoder = LineDecoder(name, hints.encoding)
+    def __init__(self, name: str, hints: Hints, stated: Stated | None = None) -> None:
+        self.name, self.hints, self.stated = name, hints, stated
+        self.decoder, self.quotes = LineDecoder(name, hints.encoding), QuoteJoiner(name)
         self.top: list[str] = []
-        self.numeric_lines = self.title_lines = 0
-        self.body: _Body | None = None
+        self.numeric_lines = self.title_lines = self.earlier_lines = 0
+        self.block: Block | None = None  # the one whose rows are coming
+        self.blocks: BlockJoiner | None = None
 
     @property
     def channels(self) -> tuple[Channel, ...]:
-        return self.body.grid.channels if self.body else ()
+        return self.blocks.channels if self.blocks else ()
 
-    def feed(self, data: bytes | str, final: bool = False) -> list[Stretch]:
+    def feed(self, data: bytes | str, final: bool = False) -> Parts:
         """Take the next piece of text, and return the samples that it completes."""
-        lines = self.decoder.feed(data, final)
-        if self.body is None:
-            used = self._fill_top(lines)
-            if used is None and not final:
-                return []
-            top = repair(self.top)[0]
-            self.body = _Body(self.name, top, self.hints)
-            lines = top[self.body.rows.line :] + (lines[used:] if used is not None else [])
-        if final and lines and self.decoder.rest and self.body.rows.is_cut_short(lines[-1]):
-            log.warning(f"{self.name} ends in the middle of a row, which is left out.")
-            lines.pop()
-        return self.body.add(lines, final)
+        text = self.quotes.feed(self.decoder.feed_text(data, final), final)
+        parts: Parts = []
+        while True:
+            if (block := self.block) is None:
+                if (rest := self._fill_top(text)) is None and not final:
+                    return parts
+                top = repair(self.top)[0]
+                self.top, self.numeric_lines, self.title_lines = [], 0, 0
+                block = Block(self.name, top, self.hints, self.stated, self.earlier_lines)
+                text = join_lines(top[block.preamble.first_row :]) + (rest or "")
+            self.block, self.blocks = block, self.blocks or BlockJoiner(self.name, block)
+            marker = block.preamble.vendor.block if block.preamble.vendor else ""
+            if not (found := marker and re.search(f'(?m)^"?{re.escape(marker)}', text)):
+                text = self._whole_rows(block, text) if final and self.decoder.rest else text
+                return parts + self.blocks.add(block, text, final)
+            parts += self.blocks.add(block, text[: found.start()], final=True)
+            self.earlier_lines, self.block, text = block.rows.line, None, text[found.start() :]
 
-    def _fill_top(self, lines: list[str]) -> int | None:
-        """Buffer lines. Return how many it took to complete the top, or None if it needs more."""
-        for count, line in enumerate(lines, 1):
+    def _fill_top(self, text: str) -> str | None:
+        """Buffer lines. Return the text after a complete top, or None if it needs more."""
+        for found in re.finditer("(.*)\n", text):
+            line = found[1]
+            if self.top and all(
+                t.lstrip('"').startswith(_BLOCK_STARTS) for t in (self.top[0], line)
+            ):
+                return text[found.start() :]  # a short block ends where the next begins
             self.top.append(line)
             if has_numbers(line):
                 self.numeric_lines += 1
@@ -109,46 +140,13 @@ class TextParser:
                 self.title_lines, self.numeric_lines = self.title_lines + 1, 0
             is_endless = self.title_lines == MAX_TITLE_LINES or len(self.top) == MAX_TOP_LINES
             if self.numeric_lines == BODY_LINES or is_endless:
-                return count
+                return text[found.end() :]
         return None
 
-
-class _Body:
-    """Parses the rows below the preamble, calibrates them, and puts them on the time grid."""
-
-    def __init__(self, name: str, top: list[str], hints: Hints) -> None:
-        preamble = read_preamble(name, top, hints)
-        columns = preamble.columns
-        roles = assign_roles(name, columns, hints)
-        self.period, self.count = preamble.counter_period, None
-        if self.period and np.median(np.diff(columns[0].opening) % self.period) == 1:
-            roles = replace(roles, time=0, unit_s=1 / (preamble.rate_hz or 1))
-        else:
-            self.period = 0
-        times = [] if roles.time is None else [roles.time]
-        stamped = any(columns[index].holds == "stamps" for index in times)
-        dates = [index for index, column in enumerate(columns) if column.holds == "dates"]
-        self.rows = RowParser(
-            name,
-            preamble.dialect,
-            len(columns),
-            [*times, *roles.signals],
-            line=preamble.first_row,
-            timed=bool(times),
-            stamps=StampReader(hints.day_first) if stamped else None,
-            date=dates[0] if dates and roles.time in (dates[0] - 1, dates[0] + 1) else None,
-        )
-        self.gains = np.array([columns[index].gain for index in self.rows.wanted])
-        self.offsets = np.array([columns[index].offset for index in self.rows.wanted])
-        self.grid = Grid(name, roles, preamble.rate_hz, hints)
-
-    def add(self, lines: list[str], final: bool) -> list[Stretch]:
-        rows = self.rows.parse(lines) * self.gains + self.offsets
-        if self.period and len(rows):  # the samples that a wireless link lost show in the counter
-            before = rows[0, 0] - 1 if self.count is None else self.count
-            steps = np.nan_to_num(np.diff(rows[:, 0], prepend=before) % self.period, nan=1)
-            rows[:, 0] = before + np.cumsum(steps)
-            self.count = rows[-1, 0]
-        if final:
-            self.rows.report()
-        return list(self.grid.add(rows, final))
+    def _whole_rows(self, block: Block, text: str) -> str:
+        """Leave out a last line, which had no line end, if it lacks cells."""
+        start = text.rfind("\n", 0, -1) + 1
+        if not block.rows.is_cut_short(text[start:-1]):
+            return text
+        log.warning(f"{self.name} ends in the middle of a row, which is left out.")
+        return text[:start]

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
@@ -12,6 +12,7 @@ from .base import option, reading
 MAX_LINE_CHARACTERS = 2**20
 MAX_TEXT_BYTES = 64 * 2**20  # of a header, manifest or other text that is held whole
 CHUNK_BYTES = 2**20
+CELL_BREAK = "\v"  # stands for a line break inside a quoted cell
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -39,6 +40,10 @@ class LineDecoder:
 
     def feed(self, data: bytes | str, final: bool = False) -> list[str]:
         """Return the lines that `data` completes, and with `final` also an unfinished last one."""
+        return split_lines(self.feed_text(data, final))
+
+    def feed_text(self, data: bytes | str, final: bool = False) -> str:
+        """Return the same lines as `feed` in one text, with a newline after each."""
         text = data if isinstance(data, str) else self._decode(data, final)
         if text:
             if self.after_return and text[0] == "\n":
@@ -52,15 +57,16 @@ class LineDecoder:
                 f"{self.name} holds zero bytes, so it is damaged or is not text. "
                 "Check that its extension fits its format."
             )
-        *lines, self.rest = text.split("\n")
-        if max(len(self.rest), max(map(len, lines), default=0)) > MAX_LINE_CHARACTERS:
+        end = 0
+        while found := text.rfind("\n", end, end + MAX_LINE_CHARACTERS + 1) + 1:
+            end = found
+        text, self.rest = text[:end], text[end:]
+        if len(self.rest) > MAX_LINE_CHARACTERS:
             raise DataError(
                 f"{self.name} has a line over the limit of {MAX_LINE_CHARACTERS:,} characters. "
                 "Save it with a row for each sample."
             )
-        if final and (last := self.rest.rstrip("\0")):
-            lines.append(last)
-        return lines
+        return f"{text}{last}\n" if final and (last := self.rest.rstrip("\0")) else text
 
     def _decode(self, data: bytes, final: bool) -> str:
         if self.decoder is None:
@@ -73,6 +79,21 @@ class LineDecoder:
             self.decoder = codecs.getincrementaldecoder(self.encoding)(errors)
         with reading(self.name, f"{self.encoding} text; see {option('encoding')}"):
             return self.decoder.decode(data, final)
+
+
+def split_lines(text: str) -> list[str]:
+    """Split a text that has a newline after each line."""
+    return text.split("\n")[:-1]
+
+
+def join_lines(lines: Sequence[str]) -> str:
+    """Return the text with a newline after each line."""
+    return "\n".join([*lines, ""])
+
+
+def line_number(lines: Sequence[str], index: int) -> int:
+    """Return the file's own number for a line, counting the breaks inside cells above it."""
+    return index + 1 + sum(line.count(CELL_BREAK) for line in lines[:index])
 
 
 def _marked_encoding(opening: bytes) -> str | None:
@@ -122,4 +143,4 @@ def read_lines(path: Path, encoding: str | None = None) -> tuple[list[str], str]
 
 def read_text(path: Path | str, encoding: str | None = None) -> str:
     """Read a small text file, with a newline after each line."""
-    return "".join(f"{line}\n" for line in read_lines(Path(path), encoding)[0])
+    return join_lines(read_lines(Path(path), encoding)[0])

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from physioad.data.formats import grid, read_recording, text
+from physioad.data.formats import read_recording, store, text
 from physioad.data.formats.cells import parse_number
 from physioad.data.formats.stream import SampleStream
 from physioad.errors import ConfigError, DataError
@@ -17,6 +17,7 @@ from support.recordings import (
     assert_standard,
     read_saved,
     saved,
+    streamed,
     table_text,
 )
 
@@ -57,7 +58,16 @@ SAVED_AS = {
     "unnamed time index": table_text(header=",ecg,eda"),
     "time last": table_text(ECG, EDA, TIMES_S, header="ecg,eda,t"),
     "labels": table_text(TIMES_S, ECG, EDA, ECG > 0, 1 * (ECG > 0), header=f"{HEADER},ok,label"),
-    "another time": table_text([300] * 1500, TIMES_S, ECG, EDA, header=f"rise time (ms),{HEADER}"),
+    "second clock": table_text(TIMES_S, ECG, EDA, TIMES_S * 1e3 + 7, header=f"{HEADER},millis"),
+    "separator after the rows only": f"{HEADER}\n" + BODY.replace("\n", ",\n"),
+    "separator after the header only": f"{HEADER},\n{BODY}",
+    "header with another separator": f"{HEADER}\n" + BODY.replace(",", "\t"),
+    "row of sample counts": f"{HEADER}\n,1500,1500\n{BODY}",
+    "row of samples in words": f"{HEADER}\n,1500 samples,1500 samples\n{BODY}",
+    "row of types": f"{HEADER}\nfloat,float,float\n{BODY}",
+    "line breaks in the header": f'"Time\n(s)","ECG\n(mV)",EDA\n{BODY}',
+    "remarks after rows": CLEAN.replace("\n0.01,", ",# cue\n0.01,").replace("\n9.0,", ",# x\n9.0,"),
+    "clock by its behaviour": f"Czas,ecg,eda\n{BODY}",
     "LabChart": "Interval=\t0.01 s\nChannelTitle=\tECG\tGSR\nTopValue=\t10\t40\n"
     + BODY.replace(",", "\t"),
     "rate in a comment": "# Sampling rate: 100 Hz\n" + table_text(ECG, EDA, header="ecg,eda"),
@@ -263,17 +273,9 @@ def test_opensignals_gives_millivolts_and_shows_lost_samples(tmp_path):
 
 
 def test_a_long_file_is_kept_on_disk(tmp_path, monkeypatch):
-    monkeypatch.setattr(grid, "_MEMORY_BYTES", 4000)
+    monkeypatch.setattr(store, "_MEMORY_BYTES", 4000)
     monkeypatch.setattr(text, "CHUNK_BYTES", 1000)
     assert_slices_agree(read_saved(tmp_path, CLEAN).channels[1].samples, EDA)
-
-
-def streamed(content, random, **options):
-    stream, blocks = SampleStream(**options), []
-    cuts = np.sort(random.integers(0, len(content), 60))
-    for first, last in zip([0, *cuts], [*cuts, len(content)], strict=True):
-        blocks += stream.feed(content[first:last])
-    return np.concatenate([*blocks, *stream.finish()]), stream.channels
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -323,6 +325,6 @@ def test_damaged_text_is_read_or_refused_but_never_crashes(tmp_path, seed):
             outcomes.add(read_recording(saved(tmp_path, bytes(content))).duration_s > 0)
         except DataError as error:
             # A cause would be an exception that the parser did not expect.
-            assert error.__cause__ is None or "OpenSignals" in str(error)
+            assert error.__cause__ is None
             outcomes.add("refused")
     assert outcomes == {True, "refused"}

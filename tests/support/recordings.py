@@ -3,6 +3,7 @@
 import numpy as np
 
 from physioad.data.formats import read_recording
+from physioad.data.formats.stream import SampleStream
 
 RATE_HZ = 100
 _random = np.random.default_rng(0)
@@ -26,6 +27,15 @@ def saved(folder, content, name="recording.csv"):
 
 def read_saved(folder, content, name="recording.csv", **options):
     return read_recording(saved(folder, content, name), **options)
+
+
+def streamed(content, random, **options):
+    """Return the samples and channels of a text that arrives in random pieces."""
+    stream, blocks = SampleStream(**options), []
+    cuts = np.sort(random.integers(0, len(content), 60))
+    for first, last in zip([0, *cuts], [*cuts, len(content)], strict=True):
+        blocks += stream.feed(content[first:last])
+    return np.concatenate([*blocks, *stream.finish()]), stream.channels
 
 
 def assert_standard(recording, rate_hz=RATE_HZ):

@@ -1,0 +1,106 @@
+"""Uneven stamps keep their times, and rows that come in packets stay whole."""
+
+import numpy as np
+import pytest
+
+from support.recordings import read_saved, streamed, table_text
+
+UNIX_S = 1_710_408_600
+
+
+def values_at(channel, times_s):
+    return channel.samples[:][np.round(times_s * channel.rate_hz).astype(int)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "steps_s", [(5, 10, 15), (5, 5, 5, 5, 5, 10), range(1, 8), (0.2, 0.3, 0.9), (60, 200, 421)]
+)
+def test_uneven_stamps_keep_their_times(tmp_path, steps_s, seed):
+    random = np.random.default_rng(seed)
+    times_s = np.append(0, np.cumsum(random.choice(list(steps_s), 300)))
+    times_s[200:] += 5000
+    rates = random.integers(50, 150, len(times_s))
+    content = table_text(UNIX_S + times_s, rates, header="time,HR")
+    (channel,) = read_saved(tmp_path, content).channels
+    np.testing.assert_array_equal(values_at(channel, times_s), rates)
+    assert 0.5 / channel.rate_hz <= min(0.5, min(steps_s) / 2)
+    # A value lasts until the next, but not through a long absence.
+    missing_s = np.isnan(channel.samples[:]).sum() / channel.rate_hz
+    assert missing_s == pytest.approx(times_s[200] - times_s[199], abs=1.1 / channel.rate_hz)
+    np.testing.assert_array_equal(streamed(content, random)[0][:, 0], channel.samples[:])
+
+
+@pytest.mark.parametrize("share", [0.05, 0.15, 0.3])
+def test_randomly_lost_rows_invent_no_rate(tmp_path, share):
+    kept = np.flatnonzero(np.random.default_rng(0).random(3000) > share)
+    (channel,) = read_saved(tmp_path, table_text(kept / 100, kept % 97, header="t,ecg")).channels
+    assert channel.rate_hz == 100
+    np.testing.assert_array_equal(channel.samples[:][kept - kept[0]], kept % 97)
+
+
+def arrival_s(rows, random, packet, drift):
+    """When a host stamps rows at 250 Hz: packet by packet, late, and now and then very late."""
+    packets = np.arange(rows[-1] // packet + 1)
+    delays_s = random.exponential(0.004, len(packets))
+    delays_s[random.choice(len(packets) * 3 // 4, 4)] += random.uniform(0.1, 1.5, 4)
+    sent_s = np.maximum.accumulate((packets + 1) * packet / 250 * (1 + drift) + delays_s)
+    return np.maximum.accumulate(UNIX_S + sent_s[rows // packet] + rows % packet * 2e-5).round(6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("drift", [-0.002, 0.002])
+@pytest.mark.parametrize("packet", [2, 12, 120])
+@pytest.mark.parametrize("evidence", ["counter", "stated rate", "option"])
+def test_packets_are_never_dropped_for_the_hosts_clock(tmp_path, evidence, packet, drift, seed):
+    random, rows = np.random.default_rng(seed), np.arange(15_000)
+    signal = random.integers(-500, 500, len(rows))
+    columns, header = [arrival_s(rows, random, packet, drift), signal], "timestamp,ecg"
+    if evidence == "counter":
+        columns, header = [*columns, rows % 256], f"{header},counter"
+    content = "# Sampling rate: 250 Hz\n" * (evidence == "stated rate")
+    content += table_text(*columns, header=header)
+    options = {"rate_hz": 250} if evidence == "option" else {}
+    (channel,) = read_saved(tmp_path, content, **options).channels
+    assert channel.rate_hz == pytest.approx(250, rel=0.03 * (evidence == "counter"))
+    np.testing.assert_array_equal(channel.samples[:], signal)
+
+
+@pytest.mark.parametrize("timed", [True, False])
+def test_a_counter_shows_single_lost_samples(tmp_path, caplog, timed):
+    random = np.random.default_rng(0)
+    rows = np.delete(np.arange(9000), [700, 3071, 3072, 3073, 5000])
+    columns = [rows % 256, rows % 89, arrival_s(rows, random, 12, 0.001)][: 2 + timed]
+    content = "# fs: 250\n" + table_text(*columns, header="seq,ecg" + ",timestamp" * timed)
+    samples = read_saved(tmp_path, content).channels[0].samples[:]
+    np.testing.assert_array_equal(np.flatnonzero(np.isfinite(samples)), rows)
+    assert "counter skips 5 samples" in caplog.text
+    np.testing.assert_array_equal(streamed(content, random)[0][:, 0], samples)
+
+
+def test_a_counter_that_is_reset_loses_nothing(tmp_path):
+    rows = np.arange(900)
+    content = table_text(rows % 200, rows % 89, header="sample,ecg")
+    assert len(read_saved(tmp_path, content, rate_hz=100).channels[0].samples) == 900
+
+
+def test_a_lost_stretch_among_packets_is_a_gap(tmp_path):
+    random, rows = np.random.default_rng(0), np.delete(np.arange(15_000), range(6000, 7200))
+    content = table_text(arrival_s(rows, random, 12, 0), rows % 89, header="timestamp,ecg")
+    samples = read_saved(tmp_path, content, rate_hz=250).channels[0].samples[:]
+    np.testing.assert_array_equal(samples[np.isfinite(samples)], rows % 89)
+    assert np.isnan(samples).argmax() == 6000
+    assert np.isnan(samples).sum() == pytest.approx(1200, abs=3)
+
+
+def test_drift_that_adds_up_is_warned_of_with_both_rates(tmp_path, caplog):
+    rows = np.arange(60_000)
+    content = table_text(rows // 10 * 10 / 252, rows % 89, header="time,ecg")
+    assert len(read_saved(tmp_path, content, rate_hz=250).channels[0].samples) == len(rows)
+    assert "kept at 250 Hz, though the stamps run at 25" in caplog.text
+
+
+def test_a_stated_rate_beside_uneven_stamps_is_warned_of(tmp_path, caplog):
+    times_s = np.cumsum(np.random.default_rng(0).choice([5, 10, 15], 100))
+    read_saved(tmp_path, "# fs: 1\n" + table_text(times_s, times_s % 9, header="time (s),HR"))
+    assert "stated as 1 Hz, but the time stamps are uneven, mostly 5 to 15 s" in caplog.text
