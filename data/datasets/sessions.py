@@ -36,7 +36,7 @@ def shared_subjects(paths: list[Path], names: list[str]) -> dict[Path, str]:
     for path, name in zip(paths, names, strict=True):
         if found := _CHUNK.fullmatch(path.name):
             chunks[path] = found[1]  # whatever the folder, as there is one for each day
-        elif found := _SENSOR.fullmatch(name) or (_is_emotibit(path) and _EMOTIBIT.fullmatch(name)):
+        elif found := (_EMOTIBIT if _is_emotibit(path) else _SENSOR).fullmatch(name):
             sensors[path] = found[1]
     sizes = Counter(sensors.values())
     return chunks | {path: session for path, session in sensors.items() if sizes[session] > 1}

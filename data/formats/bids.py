@@ -40,12 +40,13 @@ def sidecars(path: Path) -> list[Path]:
 
 def read_physio(path: Path, hints: Hints) -> Recording:
     """Read a physio file, with the columns, units and rate that its sidecars state."""
-    files, facts = sidecars(path), {}
+    files = sidecars(path)
     if not files:
         try:
             return read_text_file(path, hints)
         except DataError as error:
             raise DataError(f"{error} Its sidecar, {bare_name(path)}.json, is missing.") from error
+    facts: dict[str, Any] = {}
     for file in files:
         with reading(file, "a JSON sidecar"):
             facts.update(json.loads(read_text(file)).items())

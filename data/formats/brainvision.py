@@ -47,7 +47,8 @@ def read_brainvision(path: Path, hints: Hints) -> Recording:
     scales = []
     for number, channel in enumerate(raw.info["chs"], 1):
         fields = settings.get(f"ch{number}", "").split(",")  # name, reference, resolution, unit
-        scales.append(("".join(fields[3:4]) or "µV", 1 / channel["range"]))
+        unit = "".join(fields[3:4]).replace("Â", "")  # µ that was encoded twice
+        scales.append((unit or "µV", 1 / channel["range"]))
     return from_raw(raw, header, _FORM, scales)
 
 

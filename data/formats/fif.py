@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ...errors import DataError
 from ..recording import Recording
-from .base import Hints, check_channel_count, check_unpacked, reading, shown
+from .base import SMALL_BYTES, Hints, check_channel_count, check_unpacked, reading, shown
 from .detection import is_gzip, named_file
 from .multichannel import MAX_DEPTH
 
@@ -86,34 +86,38 @@ def _check(path: Path) -> Path | None:
 
 
 def _tags(path: Path, file: BufferedIOBase) -> Iterator[tuple[int, bytes]]:
-    """Yield the kind of each tag, with the beginning of its content."""
-    packed, at, directory_at = path.stat().st_size, 0, 0
-    seen = set()
-    while len(header := file.read(16)) == 16 and any(header):
-        kind, _, size, following = struct.unpack(">iiii", header)
-        end = at + 16 + size
-        if size < 0 or 0 < following < end or (kind == _FILE_NAME and size > _MAX_NAME_BYTES):
-            raise ValueError("a tag is damaged")
-        check_unpacked(path, max(end, following), packed, in_memory=False, binary=True)
-        content = file.read(min(size, _MAX_NAME_BYTES))
-        if size > len(content):
-            file.seek(end - 1)
-            if not file.read(1):
-                raise DataError(f"{path} is cut short. Copy it again.")
-        seen.add((kind, at))
-        if kind == _DIRECTORY_POINTER:
-            directory_at = int.from_bytes(content[:4], signed=True)
-        yield kind, content
-        if following < 0:
-            break
-        at = file.seek(following or end)
-    else:
-        if header:
+    """Yield each tag's kind and first bytes, by the directory or else the chain, as MNE does."""
+    packed = path.stat().st_size
+
+    def read(at: int, most: int = _MAX_NAME_BYTES) -> tuple[int, bytes, int]:
+        """Return a tag's kind and content, and the place of the next tag, or -1."""
+        check_unpacked(path, at, packed, in_memory=False, binary=True)
+        file.seek(at)
+        if not (header := file.read(16)):
+            return 0, b"", -1
+        if len(header) == 16 and any(header):
+            kind, _, size, following = struct.unpack(">iiii", header)
+            end = at + 16 + size
+            if size < 0 or 0 < following <= at or (kind == _FILE_NAME and size > most):
+                raise ValueError("a tag is damaged")
+            check_unpacked(path, end, packed, in_memory=False, binary=True)
+            content = file.read(min(size, most))
+            if file.tell() == end or (file.seek(end - 1) and file.read(1)):
+                return kind, content, following or end
+        raise DataError(f"{path} is cut short. Copy it again.")
+
+    kind, content, _ = read(read(0)[2])
+    if kind != _DIRECTORY_POINTER:
+        raise ValueError("it does not begin as one")
+    directory_at = int.from_bytes(content[:4], signed=True)
+    if directory_at > 0:
+        if not (directory := read(directory_at, SMALL_BYTES)[1]):
             raise DataError(f"{path} is cut short. Copy it again.")
-    if directory_at > 0:  # MNE goes by the directory, which must not lead to other tags
-        file.seek(directory_at + 8)
-        size = int.from_bytes(file.read(8)[:4])
-        check_unpacked(path, size, packed)
-        entries = struct.iter_unpack(">iiii", file.read(size))
-        if any(kind == _FILE_NAME and (kind, at) not in seen for kind, _, _, at in entries):
-            raise ValueError("its directory does not match its tags")
+        for kind, _, _, at in struct.iter_unpack(">iiii", directory):
+            if at >= 0:
+                yield kind, read(at)[1]
+        return
+    at = 0
+    while at >= 0:
+        kind, content, at = read(at)
+        yield kind, content

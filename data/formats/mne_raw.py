@@ -93,7 +93,7 @@ def _scale(raw: Any, index: int, kind: str) -> tuple[str, float]:
     held = _SI_UNITS.get(info["unit"], "")
     stored = getattr(raw, "_orig_units", {}).get(info["ch_name"])
     unit = standard_unit(stored or "")
-    if stored and quantity(unit) != "voltage" and (unit or kind != "eeg" or not held):
+    if stored is not None and quantity(unit) != "voltage":
         return unit, 1 / info["range"]  # MNE claims volts for the % and °C of an EDF file too
     if unit:
         held = "V"

@@ -6,17 +6,18 @@ from dataclasses import replace
 from ..channel_names import name_key
 from ..recording import Channel
 from ..samples import PlacedSamples, joined
+from .column_kinds import names_label
 
 TRIGGER = "a trigger channel"
 MAX_DEPTH = 32  # of XML and of schemas
 
-_TRIGGER_NAMES = re.compile(r"(trig|trigger|marker|event|stim|sti|ttl|label)s?\d*|status")
+_TRIGGER_NAMES = re.compile(r"(trg|trig|sti|ttl)\d*|status")
 _DRIFT_S = 0.1
 
 
 def is_trigger(name: str) -> bool:
     """Return whether a channel's name says that it holds event codes."""
-    return bool(_TRIGGER_NAMES.fullmatch(name_key(name)))
+    return bool(_TRIGGER_NAMES.fullmatch(name_key(name))) or names_label(name)
 
 
 def plain_rate(measured_hz: float, nominal_hz: float, count: int) -> float:

@@ -15,6 +15,8 @@ from ..channel_names import channel_type
 from ..recording import Channel, Interval, Recording
 from ..samples import PlacedSamples, joined, mapped
 from .base import Hints, check_size, make_channel, shown
+from .beat_lists import interval_unit_ms
+from .column_kinds import Column, bookkeeping
 from .columns import Roles
 from .detection import bare_name
 from .grid import Grid, Store
@@ -26,7 +28,7 @@ log = logging.getLogger(__name__)
 _MARKERS = re.compile(r"marker|event|trigger", re.IGNORECASE)
 _MAX_STAGGER_S = 86400
 _SETTLING_S = 1.0  # samples that were merely late have caught up by then
-_LONGEST_BEAT_S = 10
+_OPENING_ROWS = 64
 
 
 @dataclass(frozen=True)
@@ -119,35 +121,37 @@ def _channels(
     rate_hz, start_s, runs = _runs(where, stream) if stream.nominal_hz else (0.0, 0.0, [])
     channels = []
     for index, entry in enumerate(stream.described):
-        name = _text(entry, "label") or _text(entry, "name")
-        name = name or stream.name + f"_{index + 1}" * (len(stream.described) > 1)
-        stated, unit = _text(entry, "type"), _text(entry, "unit")
+        label = _text(entry, "label") or _text(entry, "name")
+        name = label or stream.name + f"_{index + 1}" * (len(stream.described) > 1)
+        stated, unit = _text(entry, "type") or stream.type, _text(entry, "unit")
+        values = mapped(stream.values[:, index], np.asarray)
         if is_trigger(name) or is_trigger(stated):
             left_out.append((name, TRIGGER))
             continue
-        values = mapped(stream.values[:, index], np.asarray)
-        kinds = [channel_type(name, unit), channel_type(stated or stream.type, unit)]
-        kind = next((kind for kind in kinds if kind != "other"), "other")
-        channel = make_channel(name, values, rate_hz, unit, kind)
-        is_beats = beat_intervals.names_intervals(name, unit) or (
-            kind == "other"
-            and len(stream.described) == 1
-            and beat_intervals.names_intervals(stated or stream.type, unit)
-        )
+        if label and (reason := bookkeeping(Column(label, values[:_OPENING_ROWS], unit), False)):
+            left_out.append((name, reason))
+            continue
+        channel = make_channel(name, values, rate_hz, unit, _type(stream, entry, name, unit))
         if runs:
             parts = [PlacedSamples(at, length, values, first) for at, length, first in runs]
             channels.append((replace(channel, samples=joined(parts)), start_s))
-        elif np.isfinite(values[:]).sum() < 3 or (is_beats and not (values[:] > 0).any()):
-            left_out.append((name, "too few samples for an irregular stream"))
-        elif is_beats:
-            channels.append(_beats(channel, stream.stamps_s))
-        else:
-            try:
-                channels.append(_irregular(where, channel, stream.stamps_s))
-            except DataError as error:  # the other streams are still of use
-                log.warning(f"{error} The channel {shown(name)} is left out.")
-                left_out.append((name, "an irregular stream whose times give no rate"))
+            continue
+        titles = (name, stated) if len(stream.described) == 1 else (name,)
+        is_beats = any(beat_intervals.names_intervals(title, unit) for title in titles)
+        try:
+            channels.append(_irregular(where, channel, stream.stamps_s, is_beats))
+        except DataError:  # the other streams are still of use
+            left_out.append((name, "an irregular stream whose stamps are too few or out of order"))
     return channels
+
+
+def _type(stream: _Stream, entry: Any, name: str, unit: str) -> str:
+    """Return the type that the header states of a channel, or else the one its name tells."""
+    own = _text(entry, "type")
+    stated, named = channel_type(own or stream.type, unit), channel_type(name, unit)
+    # Amplifiers call all their inputs EEG, and a stream's type may not fit all its channels.
+    is_vague = stated in ("eeg", "other") or not (own or len(stream.described) == 1)
+    return named if is_vague and named != "other" else stated
 
 
 def _runs(where: str, stream: _Stream) -> tuple[float, float, list[tuple[int, int, int]]]:
@@ -189,22 +193,16 @@ def _runs(where: str, stream: _Stream) -> tuple[float, float, list[tuple[int, in
     return rate_hz, float(stream.stamps_s[0] + starts_s[0]), runs
 
 
-def _irregular(where: str, channel: Channel, stamps_s: np.ndarray) -> tuple[Channel, float]:
-    grid, store = Grid(where, Roles((channel,), (1,), 0, 1.0), None, Hints()), Store()
-    store.add(grid.add(np.column_stack([stamps_s - stamps_s[0], channel.samples[:]]), final=True))
-    return store.fill(grid.channels)[0], float(stamps_s[0])
-
-
-def _beats(channel: Channel, stamps_s: np.ndarray) -> tuple[Channel, float]:
-    """Place beat intervals. They arrive in packets, so their stamps only tell of lost beats."""
+def _irregular(
+    where: str, channel: Channel, stamps_s: np.ndarray, is_beats: bool
+) -> tuple[Channel, float]:
+    """Place an irregular stream's channel as a table's rows are. Return it with its start time."""
     values = channel.samples[:]
-    stamps_s, values = stamps_s[values > 0], values[values > 0]
-    intervals_s = values / 1000 if np.median(values) > _LONGEST_BEAT_S else values
-    ends_s = np.cumsum(intervals_s)
-    # A lag that no later beat makes up for is time without intervals.
-    lag_s = np.minimum.accumulate((stamps_s - ends_s)[::-1])[::-1]
-    steps_s = np.diff(lag_s, prepend=lag_s[:1])
-    ends_s += np.cumsum(np.where(steps_s > 0.75 * intervals_s, steps_s, 0))
-    return beat_intervals.interval_channel(channel.name, ends_s, 1000 * intervals_s), float(
-        lag_s[0]
-    )
+    roles = Roles((channel,), (1,), 0, 1.0, intervals=0 if is_beats else None, names_intervals=True)
+    grid, store = Grid(where, roles, None, Hints()), Store()
+    store.add(grid.add(np.column_stack([stamps_s - stamps_s[0], values]), final=True))
+    channel, start_s = store.fill(grid.channels)[0], float(stamps_s[0])
+    if channel.type == beat_intervals.TYPE:  # an interval is stamped when it ends
+        first = np.argmax(values > 0)
+        start_s = float(stamps_s[first] - values[first] * (interval_unit_ms(values) or 1) / 1000)
+    return channel, start_s

@@ -49,7 +49,7 @@ def _checked_chunks(path: Path) -> tuple[BytesIO, list[int]]:
     kept, size = BytesIO(), path.stat().st_size
     kept.write(_MAGIC)
     widths: dict[bytes, int] = {}  # the number of channels in each stream
-    ends = []
+    ends: list[int] = []
     with gzip.open(path) if is_gzip(path) else path.open("rb") as file:
         if file.read(4) != _MAGIC:
             raise ValueError("it does not begin as one")
