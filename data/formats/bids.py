@@ -60,7 +60,8 @@ def read_physio(path: Path, hints: Hints) -> Recording:
         except (TypeError, ValueError):
             raise DataError(f"{files[-1]}: SamplingFrequency must be a number of Hz.") from None
         check_size(files[-1], 0, rate_hz)
-    columns = [facts[name] if isinstance(facts.get(name), dict) else {} for name in names]
+    described = {key: value for key, value in facts.items() if isinstance(value, dict)}
+    columns = [described.get(name, {}) for name in names]
     units = [str(column.get("Units") or "") for column in columns]
     types = list(map(_type, names, columns))
     return read_text_file(path, hints, Stated(names, units, types, rate_hz))
