@@ -36,7 +36,7 @@ class Block:
         columns, vendor, self.first_line = preamble.columns, preamble.vendor, lines + 1
         roles = assign_roles(name, columns, hints, preamble.rate_hz)
         if vendor:
-            timing = Timing(roles.timing.counted, True, vendor.uneven, vendor.rates_hz)
+            timing = Timing(True, vendor.uneven, vendor.rates_hz)
             roles = replace(roles, timing=timing)
         stamped = roles.time is not None and columns[roles.time].holds == "stamps"
         dates = [index for index, column in enumerate(columns) if column.holds == "dates"]

@@ -25,14 +25,14 @@ MAX_REPEAT_S = 5.0  # also the longest delay after which a host may catch up
 OPENING_S, OPENING_ROWS, OPENING_TICKS, MAX_OPENING_ROWS = 10.0, 64, 12, 2**18
 LOOSE_SAMPLES = 0.5  # stamps that scatter more tell when rows arrived, not when they were sampled
 UNEVEN_FROM_S = 0.1  # a faster signal comes from a converter with a steady rate
-LEAST_UNCOUNTED_GAP_S, NOTABLE_DRIFT_S = 0.5, 1.0
+LEAST_UNCOUNTED_GAP_S = 0.5
+NOTABLE_DRIFT_S, NOTABLE_DRIFT_SHARE = 1.0, 0.0025
 
 
 class Timing(NamedTuple):
     """What is known of a table's rows apart from their stamps."""
 
-    counted: bool = False  # a column counts rows or packets
-    whole: bool = False  # a known device wrote each sample once
+    whole: bool = False  # a counter, or a known device, tells that each row is a sample
     uneven: bool = False  # the rows follow no rate
     usual_rates_hz: Sequence[float] = ()  # those that the device offers
 
@@ -104,11 +104,13 @@ class Clock:
                 f"{self.name}: {self.dropped:,} of {self.rows:,} rows repeat earlier times at "
                 f"{self.rate_hz:g} Hz, and are left out."
             )
-        if abs(self.drift) > NOTABLE_DRIFT_S * self.rate_hz:
+        drift = self.residual + self.centre - self.shift if self.drift else 0.0
+        notable = min(NOTABLE_DRIFT_S * self.rate_hz, NOTABLE_DRIFT_SHARE * self.length)
+        if abs(drift) > max(notable, 2 + self.spread):
             log.warning(
                 f"{self.name}: every row is kept at {self.rate_hz:g} Hz, though the stamps run at "
-                f"{self.rate_hz * self.length / max(self.length + self.drift, 1):.6g} Hz. By the "
-                f"end, the two clocks differ by {abs(self.drift) / self.rate_hz:,.1f} s."
+                f"{self.rate_hz * self.length / max(self.length + drift, 1):.5g} Hz. By the end, "
+                f"the two clocks differ by {abs(drift) / self.rate_hz:.3g} s."
             )
 
     def _seconds(self, stamps: np.ndarray) -> np.ndarray:
@@ -236,7 +238,7 @@ class Clock:
                 self.rate_hz, is_stated = given, True
         residuals = seconds * self.rate_hz - rows
         self.centre, self.earliest, self.spread = _scatter(residuals, fit.breaks)
-        self.is_whole = self.timing.whole or (is_loose and (is_stated or self.timing.counted))
+        self.is_whole = self.timing.whole or is_stated
         steps_s = np.diff(seconds)
         if self.timing.uneven or (not is_stated and _is_uneven(steps_s, fit, self.spread)):
             shortest_s, longest_s = np.percentile(steps_s[steps_s > 0], [5, 90])

@@ -46,6 +46,7 @@ _RATE_NAMES = _set(
     "fs sr sfreq srate rate ratehz fshz freq frequency samplerate samplingrate samplingfrequency "
     "samplefrequency"
 )
+_SHORTEST_STEP_S = 2e-5
 _CHANNEL_LIKE = re.compile(r"([a-z]|ch|chan|channel|col|value|signal|sig|data)?\d*")
 
 
@@ -61,6 +62,7 @@ class Column:
     offset: float = 0.0
     type: str = ""  # where the layout tells it, and the name does not
     left_out: str = ""  # the reason, where the layout tells that it is no signal
+    example: str = ""  # its first cell that is not empty
     is_sparse: bool = False  # most of its first cells are empty
 
     @property
@@ -121,7 +123,7 @@ def bookkeeping(column: Column, is_leading: bool) -> str:
         return LABEL
     if names_rate(column.name) and len(np.unique(column.opening[np.isfinite(column.opening)])) == 1:
         return "the sampling rate"
-    if parts & {"packet", "package", "pkt"} and not names_time(column.name):
+    if re.search("packet|package(num|no|id)|pkt", key) and not names_time(column.name):
         return COUNTER if step else PACKETS
     if column.known_type != "other" or names_time(column.name):
         return ""
@@ -203,9 +205,10 @@ def _runs_with(column: Column, clock: Column) -> bool:
         return True
     if clock.step <= 0:
         return is_named or not column.name
-    if column.time_unit and clock.time_unit:
-        own_s, other_s = (item.step * TIME_UNITS_S[item.time_unit] for item in (column, clock))
-        return abs(own_s / other_s - 1) < 0.2
+    if column.time_unit:
+        step_s = column.step * TIME_UNITS_S[column.time_unit]
+        unit_s = unit_for_rate(clock.step, 1 / step_s) if step_s > _SHORTEST_STEP_S else None
+        return unit_s is not None and unit_s == TIME_UNITS_S.get(clock.time_unit, unit_s)
     thousands = np.log10(column.step / clock.step) / 3
     is_test_pattern = column.name and _CHANNEL_LIKE.fullmatch(name_key(column.name))
     return bool(abs(thousands - round(thousands)) < 0.03 and (is_named or not is_test_pattern))

@@ -11,9 +11,17 @@ from ..channel_names import is_placeholder, name_key, placeholder, split_unit
 from ..channels import in_context
 from ..recording import Channel
 from ..units import TIME_UNITS_S
-from .base import Hints, apply_names, make_channel, shown
+from .base import Hints, apply_names, make_channel, option, shown
 from .clock import Timing
-from .column_kinds import COUNTER, PACKETS, ROW_NUMBERS, Column, bookkeeping, find_clocks
+from .column_kinds import (
+    COUNTER,
+    PACKETS,
+    ROW_NUMBERS,
+    Column,
+    bookkeeping,
+    find_clocks,
+    names_time,
+)
 from .counter import counting_step
 
 __all__ = ["Column", "Roles", "assign_roles"]
@@ -57,12 +65,21 @@ def assign_roles(
     reasons = {index: bookkeeping(columns[index], index in numeric[:2]) for index in numeric}
     for index, column in enumerate(columns):
         if column.holds == "text":
-            reasons[index] = column.left_out or "text"
+            is_numeric = column.example.lstrip("+-")[:1].isdigit()  # as with units in the cells
+            example = f" such as {shown(column.example)!r}" * is_numeric
+            reasons[index] = column.left_out or f"text{example}"
         elif index in numeric and not (column.name or unnamed or np.isfinite(column.opening).any()):
             reasons[index] = "empty"
     free = [index for index in range(len(columns)) if not reasons.get(index)]
     clocks = find_clocks(columns, free, stated_hz or hints.rate_hz)
     time = clocks[0] if clocks else None
+    has_beats = any(beat_intervals.names_intervals(item.name, item.unit) for item in columns)
+    odd = [item for item in columns if item.holds == "text" and names_time(item.name)]
+    if odd and time is None and not (stated_hz or hints.rate_hz or has_beats):
+        raise DataError(
+            f"{name}: {shown(odd[0].name)} holds {shown(odd[0].example)!r}, which is no number and "
+            f"no clock time. Write plain numbers, or set {option('rate_hz')}."
+        )
     reasons |= dict.fromkeys(clocks[1:], "a second clock")
     asked = {name_key(split_unit(label)[0]) for label in hints.channels} - {""}
     signals = [
@@ -98,7 +115,7 @@ def assign_roles(
         counter,
         0 if counter is None else counting_step(columns[counter].opening),
         *_interval_candidate(chosen, [columns[index] for index in signals]),
-        Timing(counted=bool({COUNTER, PACKETS, ROW_NUMBERS} & {*reasons.values()})),
+        Timing(whole=bool({COUNTER, PACKETS, ROW_NUMBERS} & {*reasons.values()})),
         left_out,
     )
 

@@ -32,18 +32,19 @@ class StoredArray:
     def __init__(self, path: Path, dataset: h5py.Dataset) -> None:
         if dataset.external or dataset.is_virtual or Path(dataset.file.filename) != path:
             raise DataError(f"{path}: {dataset.name} lies in another file. Save it in this one.")
-        self.path, self.name = path, dataset.name
+        # Asking for the name of a data set that was reached by reference searches the whole file.
+        self.path, self.reference = path, dataset.ref
         self.shape, self.dtype = dataset.shape or (), dataset.dtype
         self.bytes = math.prod(self.shape) * self.dtype.itemsize
-        where, size = f"{path}: {shown(self.name)}", path.stat().st_size
-        check_unpacked(where, self.bytes, size, in_memory=False, binary=True)
+        size = path.stat().st_size
+        check_unpacked(path, self.bytes, size, in_memory=False, binary=True)
         if dataset.chunks:
             chunk_bytes = math.prod(dataset.chunks) * self.dtype.itemsize
-            check_unpacked(where, chunk_bytes, size, binary=True)
+            check_unpacked(path, chunk_bytes, size, binary=True)
 
     def __getitem__(self, where: Any) -> np.ndarray:
         with open_hdf5(self.path) as file:
-            return file[self.name][where]
+            return file[self.reference][where]
 
 
 def member(group: h5py.Group, name: str) -> Any:

@@ -170,6 +170,7 @@ def _read_table(name: str, lines: Sequence[str], hints: Hints) -> Preamble:
             opening=np.array([parse_number(row[index], decimal) for row in table], dtype=float),
             unit=units[index].strip("'()[] ") if index < len(units) else "",
             holds=holds[index],
+            example=next((row[index] for row in table if row[index]), ""),
             is_sparse=sum(bool(row[index]) for row in table) < len(table) / 2,
         )
         for index in range(len(holds))

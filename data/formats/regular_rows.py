@@ -7,6 +7,8 @@ import numpy as np
 from .cells import WHITESPACE, Dialect
 from .text import CELL_BREAK, split_lines
 
+_BLOCK_BYTES = 2**17  # stays in the processor's cache
+
 
 def parse_regular(
     text: str, count: int, dialect: Dialect, width: int, wanted: Sequence[int], texts: Sequence[int]
@@ -34,13 +36,12 @@ def parse_regular(
     has_commas = dialect.decimal == "," or (
         not dialect.decimal and dialect.separator != "," and "." not in text
     )
-    data = text.encode(errors="replace")
     try:
         table = csv.read_csv(
-            pa.py_buffer(data),
+            pa.py_buffer(text.encode(errors="replace")),
             csv.ReadOptions(
                 use_threads=False,
-                block_size=len(data) + 1,
+                block_size=_BLOCK_BYTES,
                 column_names=list(map(str, range(cells))),
             ),
             csv.ParseOptions(delimiter=dialect.separator),

@@ -54,7 +54,8 @@ class RowParser:
 
     def parse(self, text: str) -> np.ndarray:
         """Return the next lines as an array (rows, wanted columns), with NaN where missing."""
-        count = text.count("\n")
+        # NumPy counts several times faster than `str.count`.
+        count = int(np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == 10))
         if count <= _FEW_LINES:
             rows = [row for line in split_lines(text) for row in self._rows(line)]
             values = np.array(rows, dtype=np.float64).reshape(-1, len(self.wanted))
@@ -149,6 +150,10 @@ class RowParser:
         short = len(cells) < self.width and self.dialect.separator == WHITESPACE
         if short or len(trimmed(cells)) > self.width:
             raise ValueError(f"there are {len(cells)} cells, not {self.width}. Mend that line.")
+        if len(cells) < self.width and not any(
+            is_number(c) or is_stamp(c) or is_missing(c) for c in cells
+        ):
+            raise ValueError(f"{shown(cells[0])!r} is not a row of samples. Mend that line.")
         cells += [""] * (self.width - len(cells))
         row: list[float] = []
         for index in self.wanted:

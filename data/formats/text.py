@@ -1,6 +1,7 @@
 """Decode bytes into lines, whatever their encoding and line ends."""
 
 import codecs
+import io
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -49,9 +50,12 @@ class LineDecoder:
             if self.after_return and text[0] == "\n":
                 text = text[1:]
             self.after_return = text.endswith("\r")
-        text = self.rest + text.replace("\ufeff", "").replace("\x1a", "")
+        # Looking for a character is many times faster than replacing none.
+        if "\ufeff" in text or "\x1a" in text:
+            text = text.replace("\ufeff", "").replace("\x1a", "")
+        text = self.rest + text
         if "\r" in text:
-            text = text.replace("\r\n", "\n").replace("\r", "\n")
+            text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
         if "\0" in text.rstrip("\0"):  # a logger that loses power leaves zeros at the end
             raise DataError(
                 f"{self.name} holds zero bytes, so it is damaged or is not text. "

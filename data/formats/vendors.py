@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from ..units import standard_unit
 from . import vendor_headers
 from .column_kinds import COUNTER, STATUS, Column
 from .vendor_headers import Header
@@ -45,7 +46,7 @@ class Vendor:
         """Return the column with the type and unit, or the reason, that this layout gives it."""
         for pattern, (type, unit) in self.signals.items():
             if re.fullmatch(pattern, column.name, re.IGNORECASE):
-                return replace(column, type=type, unit=column.unit or unit)
+                return replace(column, type=type, unit=standard_unit(column.unit, type) or unit)
         for pattern, reason in self.left_out.items():
             if re.fullmatch(pattern, column.name, re.IGNORECASE):
                 return replace(column, left_out=reason)
@@ -60,7 +61,7 @@ VENDORS = [
     ),
     Vendor(
         "Polar Sensor Logger",
-        r"^Phone (Data RX )?timestamp,",
+        r"\bPhone (Data RX )?timestamp\b",
         signals={r"channel \d": ("ppg", ""), r"Breathing interval.*": ("other", "")},
         left_out={
             "ambient": "ambient light",
@@ -74,13 +75,13 @@ VENDORS = [
     ),
     Vendor(
         "Fitbit heart rate",
-        r"^(Id,Time,Value|timestamp,beats per minute(,data source)?)$",
+        r"^(Id,Time,Value\n\d{10},\d+/|timestamp,beats per minute\b)",
         signals={"Value|beats per minute": ("hr", "bpm")},
         uneven=True,
     ),
     Vendor(
         "Movesense",
-        r"^#.*\bMovesense\b|\bECG\b.*\n+Timestamp,Sample$",
+        r"^#.*\bMovesense\b|\bECG\b(.*\n){1,8}Timestamp,Sample\b(?! )",
         signals={"Sample": ("ecg", "")},
         rates_hz=(125, 128, 200, 250, 256, 500, 512),
     ),
@@ -88,7 +89,7 @@ VENDORS = [
     Vendor("Shimmer Consensys", r"^[^,\n]*Timestamp\w*_(UN)?CAL,"),
     Vendor(
         "EmotiBit",
-        r"EmotiBitTimestamp,PacketNumber,DataLength,TypeTag,",
+        "EmotiBitTimestamp",
         signals={
             "EA": ("eda", "µS"),
             "P[IRG]": ("ppg", ""),
@@ -115,7 +116,7 @@ VENDORS = [
     ),
     Vendor(
         "Mind Monitor",
-        r"^TimeStamp,.*\bRAW_TP9\b",
+        r"\bRAW_TP9\b",
         signals={
             r"RAW_\w+": ("eeg", "µV"),
             r"(Delta|Theta|Alpha|Beta|Gamma)_\w+|PPG_Ambient": ("other", ""),

@@ -172,3 +172,16 @@ def test_a_signal_of_unknown_type_may_begin_late(tmp_path):
     late = [""] * 900 + list(EDA[900:])
     recording = read_saved(tmp_path, table_text(TIMES_S, ECG, late, header="time,ecg,force"))
     np.testing.assert_array_equal(recording.channels[1].samples[:], [np.nan] * 900 + late[900:])
+
+
+def test_units_in_cells_are_named_as_the_cause(tmp_path):
+    cells = [f"{time_s} s" for time_s in TIMES_S]
+    with pytest.raises(DataError, match=r"time holds '0.0 s', which is no number"):
+        read_saved(tmp_path, table_text(cells, ECG, EDA))
+    recording = read_saved(tmp_path, table_text(TIMES_S, ECG, cells, header="time,ecg,lag"))
+    assert recording.left_out == (("lag", "text such as '0.0 s'"),)
+
+
+def test_a_closing_line_is_no_sample_under_a_column_that_is_not_read(tmp_path):
+    content = table_text(ROWS, TIMES_S, ECG, EDA, header=f"index,{HEADER}")
+    assert_standard(read_saved(tmp_path, f"{content}End of export\n"))

@@ -1,5 +1,7 @@
 """Uneven stamps keep their times, and rows that come in packets stay whole."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -93,11 +95,21 @@ def test_a_lost_stretch_among_packets_is_a_gap(tmp_path):
     assert np.isnan(samples).sum() == pytest.approx(1200, abs=3)
 
 
-def test_drift_that_adds_up_is_warned_of_with_both_rates(tmp_path, caplog):
-    rows = np.arange(60_000)
-    content = table_text(rows // 10 * 10 / 252, rows % 89, header="time,ecg")
-    assert len(read_saved(tmp_path, content, rate_hz=250).channels[0].samples) == len(rows)
-    assert "kept at 250 Hz, though the stamps run at 25" in caplog.text
+@pytest.mark.parametrize("packet", [1, 10])
+@pytest.mark.parametrize("stamped_hz", [248, 252])
+def test_drift_from_a_stated_rate_is_warned_of_with_both(tmp_path, caplog, packet, stamped_hz):
+    rows = np.arange(20_000)
+    content = table_text(rows // packet * packet / stamped_hz, rows % 89, header="time,ecg")
+    assert len(read_saved(tmp_path, f"# fs: 250\n{content}").channels[0].samples) == len(rows)
+    found = re.search(r"kept at 250 Hz, though the stamps run at (\S+)", caplog.text)
+    assert float(found[1]) == pytest.approx(stamped_hz, abs=0.2)
+
+
+def test_repeated_rows_count_once_under_a_stated_rate(tmp_path):
+    rows = np.insert(np.arange(3000), 2000, np.arange(1950, 2000))
+    content = table_text(rows / 100, rows % 89, header="time,ecg")
+    (channel,) = read_saved(tmp_path, content, rate_hz=100).channels
+    np.testing.assert_array_equal(channel.samples[:], np.arange(3000) % 89)
 
 
 def test_a_stated_rate_beside_uneven_stamps_is_warned_of(tmp_path, caplog):

@@ -120,8 +120,16 @@ LAYOUTS = {
     "EmotiBit": (
         "LocalTimestamp,EmotiBitTimestamp,PacketNumber,DataLength,TypeTag,ProtocolVersion,"
         "DataReliability,PG",
-        [1.7e9 + ROWS // 3 * 0.1201, ROWS // 3 * 120.1, ROWS // 3 * 9, ZEROS + 3, ["PG"] * 1500]
-        + [ZEROS + 1, ZEROS + 100, ECG],
+        [
+            1.7e9 + ROWS // 3 * 0.1201,
+            ROWS // 3 * 120.1,
+            ROWS // 3 * 9,
+            ZEROS + 3,
+            ["PG"] * 1500,
+            ZEROS + 1,
+            ZEROS + 100,
+            ECG,
+        ],
         [("PG", "ppg", "", 25)],
     ),
     "OpenBCI": (
