@@ -5,11 +5,15 @@ import math
 import numpy as np
 
 from ..signals.polarity import direction
+from .channel_names import site
 from .windows import Windows
 
 WAVEFORMS = ("ecg", "ppg", "eeg", "emg", "eog", "resp")  # their mean level says nothing
 STRETCHES, STRETCH_S = 100, 10.0
-AGREEING_SHARE, OPPOSED_SHARE = 0.5, 0.02  # of the stretches, for a lead to have a usual direction
+# The other leads point either way in healthy people. One without a name is taken for I or II.
+LEAD_DIRECTIONS = {"": 1, "i": 1, "ii": 1, "v5": 1, "v6": 1, "avr": -1}
+# Shares of the stretches that establish a direction where the lead's name gives none, or the other.
+AGREEING_SHARE, OPPOSED_SHARE = 2 / 3, 0.02
 
 
 def signal_profile(windows: Windows, rows: np.ndarray) -> dict[str, dict[str, float]]:
@@ -34,5 +38,6 @@ def signal_profile(windows: Windows, rows: np.ndarray) -> dict[str, dict[str, fl
             found[index] = direction(signals[:, index].ravel()[:length], layout.rate_hz)
     size, up, down = np.median(sizes, axis=0), *((directions == way).mean(0) for way in (1, -1))
     is_usual = (np.maximum(up, down) >= AGREEING_SHARE) & (np.minimum(up, down) <= OPPOSED_SHARE)
-    usual = np.sign(up - down) * is_usual
+    way, named = np.sign(up - down), [LEAD_DIRECTIONS.get(site(n), 0) for n in layout.channels]
+    usual = way * (is_usual | (way == named))
     return {layout.channels[i]: {"size": float(size[i]), "direction": int(usual[i])} for i in waves}

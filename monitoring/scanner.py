@@ -118,7 +118,7 @@ class Scanner:
         if self._recalibration:
             self._warn(self._recalibration.notice())
         flagged, troubled = self._counts[1:] / max(self._counts[0], 1)
-        if flagged > ALARMING_SHARE:
+        if flagged > ALARMING_SHARE and not self.detector.deployment.facts.get("scan"):
             advice = "Check the units, and that the detector suits this recording."
             self._warn_of_shift(f"{flagged:.0%} of the windows are flagged. {advice}")
         if troubled > ALARMING_SHARE:

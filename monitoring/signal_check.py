@@ -12,7 +12,7 @@ import numpy as np
 from ..data.channel_names import site
 from ..data.quality import FLAT
 from ..data.recording import Channel
-from ..data.signal_profile import WAVEFORMS
+from ..data.signal_profile import LEAD_DIRECTIONS, WAVEFORMS
 from ..data.views.base import Excerpt, View
 from ..data.views.cutting import Cut
 from ..data.views.raw import RawView
@@ -21,8 +21,6 @@ from ..signals.polarity import direction
 from .rows import concatenate, select_rows
 
 SAMPLE_S = 60.0
-# The other leads point either way in healthy people. One without a name is taken for I or II.
-LEAD_DIRECTIONS = {"": 1, "i": 1, "ii": 1, "v5": 1, "v6": 1, "avr": -1}
 WRONG_RATIO = 50.0  # people, leads and devices differ by less
 UNIT_TOLERANCE = 3.0  # a ratio within this factor of a power of 1,000 is taken for a unit's
 VOLTS = ("nV", "µV", "mV", "V")
@@ -53,7 +51,7 @@ class SignalCheck:
         self._stored = dict(enumerate(map(stored.get, detector.layout.channels))) if stored else {}
         self._parts: list[tuple[Cut, list[np.ndarray]]] = []
         self._sample: Cut | None = None
-        self._is_done, self._has_named_polarity = not (self._is_raw or self._leads), False
+        self._is_done, self._knows_polarity = not (self._is_raw or self._leads), False
 
     def add(self, cut: Cut, trouble: np.ndarray, excerpts: Sequence[Excerpt]) -> list[str]:
         """Take the next windows and their sensors' `trouble`. Returns the warnings now due."""
@@ -84,7 +82,9 @@ class SignalCheck:
             for index, parts in zip(self._leads, zip(*leads, strict=True), strict=True)
         }
         self._is_done = not found or not np.isnan(list(found.values())).all()
-        inverted = [index for index, way in found.items() if way * self._usual_way(index) < 0]
+        agreement = {index: way * self._usual_way(index) for index, way in found.items()}
+        inverted = [index for index in found if agreement[index] < 0]
+        self._knows_polarity |= bool(self._stored) and 1 in agreement.values()
         # An older checkpoint does not say how its leads pointed, but its scores may show it.
         if inverted and (self._stored or self._gain_by_inverting(inverted) > -CLEAR_GAIN):
             usual = "that in training" if self._stored else "the usual one for such a lead"
@@ -93,7 +93,7 @@ class SignalCheck:
 
     def explain_flags(self) -> list[str]:
         """Return a warning if an inverted ECG is the cause of very many flags."""
-        if self._has_named_polarity or self._gain_by_inverting(self._leads) < CLEAR_GAIN:
+        if self._knows_polarity or self._gain_by_inverting(self._leads) < CLEAR_GAIN:
             return []
         return [self._inverted(self._leads, "turned over, far fewer windows are flagged")]
 
@@ -112,7 +112,7 @@ class SignalCheck:
         return self._flagged_share(sample) - self._flagged_share(sample._replace(signals=signals))
 
     def _inverted(self, leads: list[int], sign: str) -> str:
-        self._has_named_polarity = True
+        self._knows_polarity = True
         names = ", ".join(self._sensors[index].name for index in leads)
         text = f"{names} may be inverted: {sign}. Check the polarity, and which lead it is."
         if self._view.derives_channels or self._detector.deployment.facts.get("scan"):

@@ -43,6 +43,8 @@ PERSONAL_TYPES = ("eeg", "eda", "emg")  # their size varies more between people 
 CONTINUOUS_S, CONTINUOUS_WINDOW_S = 120.0, 10.0
 # A baseline takes at most a third of a subject's time.
 VITALS_BASELINE_S, SIGNAL_BASELINE_S, SHORTEST_BASELINE_S = 300.0, 120.0, 60.0
+# The usual list of beat intervals is five minutes of one state, which a baseline would hide.
+SHORTEST_LIST_BASELINE_S = 150.0
 
 
 class Choice(NamedTuple):
@@ -180,7 +182,9 @@ class AutoView:
         baseline_s = self.baseline_s
         if baseline_s is None:
             baseline_s = min(usual_s, 10.0 * (found.subject_s // 30)) * is_personal
-            baseline_s *= baseline_s >= max(window_s, SHORTEST_BASELINE_S)
+            is_list = {item.type for item in found.channels} - {"hr", "acc"} == {"rr"}
+            least_s = SHORTEST_LIST_BASELINE_S if is_list else SHORTEST_BASELINE_S
+            baseline_s *= baseline_s >= max(window_s, least_s)
         if baseline_s:
             reason = (
                 f"Each subject's first {baseline_s:g} s are their baseline, since levels differ "

@@ -137,8 +137,8 @@ class HeartbeatsView(View):
             found = [item for item in found if item.rate_hz >= LEAST_RATE_HZ[item.type]] or found
         if not type or not found:
             raise DataError(
-                f"{recording.name} has no {self.type or 'ECG, PPG or RR'} to find heartbeats in. "
-                f"It has: {', '.join(item.name for item in recording.channels)}."
+                f"{recording.name} has no {self.type or 'ECG or PPG, nor RR,'} to find heartbeats "
+                f"in. It has: {', '.join(item.name for item in recording.channels)}."
             )
         if type == "rr":
             found = [min(found, key=lambda item: comes_from_pulse(item, recording))]

@@ -87,10 +87,11 @@ def test_vitals_take_the_best_source_of_beats(name, others, best):
 
 
 def test_auto_measures_a_lists_vitals_and_leaves_out_the_rmssd_of_a_pulse():
-    def chosen(*names, others=()):
-        study = [listed([800] * 150, name, others=others) for name in names]
+    def chosen(*names, beats=150, others=()):
+        study = [listed([800] * beats, name, others=others) for name in names]
         return AutoView().choose(study).view
 
     assert chosen("RR", "IBI", "RR-interval").measures == ["hr", "rmssd"]
+    assert [chosen("RR", beats=count).baseline_s for count in (400, 750)] == [0, 200]
     assert chosen("PPI").measures == ["hr"]
     assert chosen("RR", others=[signal("ecg", 250)]).channels == ["ECG"]

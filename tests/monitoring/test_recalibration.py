@@ -134,4 +134,4 @@ def test_a_louder_recording_is_warned_of_or_recalibrated(raw_checkpoint, warned)
     assert "Run without it too" in short.setting.notices[0]
 
     monitor.detector.deployment = replace(monitor.detector.deployment, facts={"scan": True})
-    assert "--recalibrate" not in " ".join(monitor.score(samples, rate_hz=250).setting.notices)
+    assert not monitor.score(samples, rate_hz=250).setting.notices

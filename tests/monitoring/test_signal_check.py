@@ -71,6 +71,10 @@ def test_a_file_a_stream_and_the_report_get_each_warning_once(upright, warned, t
     assert stream.close().setting.notices == found.setting.notices
 
 
+def test_sensor_trouble_throughout_is_warned_of(upright):
+    assert "of the windows show sensor trouble" in notices(upright, np.r_[ECG[:2500], 0 * ECG])
+
+
 def test_too_few_windows_to_judge_the_shift_still_get_a_warning(upright):
     assert "100% of the windows are flagged" in notices(upright, 5 * ECG[:2500])
 
