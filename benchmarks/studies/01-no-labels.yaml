@@ -26,6 +26,15 @@ tables:
       The rules were set on the second row's records, and then revised with all in view. Before that,
       the third row's gave an AUROC of 0.979, and flagged 93% of supraventricular, 99% of ventricular
       and 2.9% of normal beats. No other Holter set was at hand.
+  - title: Scanning a list of beat intervals
+    figures: scan_heart.interval_figures
+    method: >
+      The intervals between the annotated beats of the same `mitdb` records, and nothing else. They
+      are judged as above. A device's list also has missed and false beats, which these lack.
+    after: >
+      **Timing alone misses two in five ventricular beats**: those that are hardly early, and
+      those in atrial fibrillation or among many others. The rules are those for the ECG, with
+      [four changes](beat-intervals.md#scan) made with all 22 records in view, so neither half is a test.
   - title: Scanning a wristband or an EEG
     figures: auto_figures.scans
     method: >
@@ -49,3 +58,15 @@ tables:
       models are trained on `wesad-wrist` with `experiment=wrist_stress`, or `auto` with
       `experiment=auto`. Held-out figures are over three folds. The warning is that without the flag.
     after: These recordings guided the rule's constants, with every model but `auto`.
+  - title: Warning of an inverted ECG
+    figures: polarity.figures
+    method: >
+      Shares of records that get the warning from `Monitor.score`, as published and with every lead
+      negated. Records are cut to their first minute. "By name" is a checkpoint that does not know its
+      leads' directions, which is also how `scan` judges. "By training" is one fitted to every other
+      record, and both are tried on the rest. The detector is `zscore` with no threshold, so its
+      scores give no help.
+    after: >
+      Some `cinc2017` records are truly upside down, and none is labelled so: its first column is no
+      false-alarm rate. V1 points either way, and is not judged. All three sets guided the
+      [rule's](recalibration.md#polarity) constants, and the choice of leads.
