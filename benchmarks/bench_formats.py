@@ -1,5 +1,7 @@
 """The readers against the formats' own libraries, and their memory on long files."""
 
+import subprocess
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -12,6 +14,16 @@ from measure import Ratio, time_both
 from physioad.data.formats import read_recording
 
 RANDOM = np.random.default_rng(0)
+CSV_CHANNELS = ["ecg", "ppg", "eda"]
+# `ru_maxrss` would start from the parent's peak.
+READ_IN_PARTS = """
+import re, sys
+from physioad.data.formats import read_recording
+for channel in read_recording(sys.argv[1]).channels:
+    for first in range(0, len(channel.samples), 2**18):
+        channel.samples[first : first + 2**18]
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
 
 
 def read_all(path: Path) -> np.ndarray:
@@ -58,17 +70,36 @@ def wfdb_speed(folder: Path) -> list[Ratio]:
     ]
 
 
-def csv_speed(folder: Path, quick: bool) -> Ratio:
-    rows, path = 20_000 if quick else 500_000, folder / "table.csv"
-    frame = pd.DataFrame(RANDOM.normal(size=(rows, 3)).round(5), columns=["ecg", "ppg", "eda"])
-    frame.set_index(np.arange(rows) / 250).to_csv(path, index_label="time")
-    return speed_ratio(
-        "Speed of reading a CSV file and checking its times, over pandas reading it",
-        lambda: read_all(path),
-        lambda: pd.read_csv(path, index_col=0, float_precision="round_trip").to_numpy(),
-        "",
-        f"{rows:,} rows of 4 columns",
+def write_csv(path: Path, rows: int) -> Path:
+    with path.open("w") as file:
+        for first in range(0, rows, 500_000):
+            count = min(rows - first, 500_000)
+            frame = pd.DataFrame(RANDOM.normal(size=(count, 3)).round(5), columns=CSV_CHANNELS)
+            frame.index = (first + np.arange(count)) / 250
+            frame.to_csv(file, index_label="time", header=not first)
+    return path
+
+
+def peak_resident_mib(path: Path) -> float:
+    """Return the peak memory of a new process that reads a file and goes through its samples."""
+    result = subprocess.run([sys.executable, "-c", READ_IN_PARTS, path], check=True, stdout=subprocess.PIPE)
+    return int(result.stdout) / 1024
+
+
+def csv_ratios(folder: Path, quick: bool) -> list[Ratio]:
+    rows = 20_000 if quick else 2_000_000
+    short, long = write_csv(folder / "short.csv", rows), write_csv(folder / "long.csv", 10 * rows)
+    speed = speed_ratio(
+        "Speed of reading a CSV file with every check, over `pandas.read_csv`'s",
+        lambda: read_all(short),
+        lambda: pd.read_csv(short).to_numpy()[:, 1:],
+        ">= 0.5",
+        f"{rows:,} rows of 4 columns, all channels taken out",
     )
+    short_mib, long_mib = peak_resident_mib(short), peak_resident_mib(long)
+    detail = f"{long_mib:.0f} MiB at {10 * rows:,} rows, {short_mib:.0f} MiB at {rows:,}"
+    what = "Peak memory of reading a CSV file, ten times the length"
+    return [speed, Ratio(what, long_mib / short_mib, "<= 1.2", detail)]
 
 
 def bdf_memory(folder: Path, quick: bool) -> Ratio:
@@ -96,4 +127,4 @@ def bdf_memory(folder: Path, quick: bool) -> Ratio:
 
 
 def run(quick: bool, folder: Path) -> list[Ratio]:
-    return [*wfdb_speed(folder), csv_speed(folder, quick), bdf_memory(folder, quick)]
+    return [*wfdb_speed(folder), *csv_ratios(folder, quick), bdf_memory(folder, quick)]

@@ -106,7 +106,8 @@ def standard_unit(text: str, channel_type: str = "") -> str:
     if folded in _ARBITRARY:
         return ""
     # Only the channel tells microseconds from microsiemens once the case is lost.
-    may_be_siemens = channel_type == "eda" or text.strip(" ()[]").endswith("S")
+    bare = text.strip(" ()[]")
+    may_be_siemens = channel_type == "eda" or (bare.endswith("S") and bare != "MS")
     if folded in _TIMES and not (may_be_siemens and folded in _SPELLINGS):
         return _TIMES[folded]
     return _SPELLINGS.get(folded, text.strip())

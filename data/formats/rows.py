@@ -150,9 +150,8 @@ class RowParser:
         short = len(cells) < self.width and self.dialect.separator == WHITESPACE
         if short or len(trimmed(cells)) > self.width:
             raise ValueError(f"there are {len(cells)} cells, not {self.width}. Mend that line.")
-        if len(cells) < self.width and not any(
-            is_number(c) or is_stamp(c) or is_missing(c) for c in cells
-        ):
+        values = (is_number(cell) or is_stamp(cell) or is_missing(cell) for cell in cells)
+        if len(cells) < self.width and not any(values):
             raise ValueError(f"{shown(cells[0])!r} is not a row of samples. Mend that line.")
         cells += [""] * (self.width - len(cells))
         row: list[float] = []

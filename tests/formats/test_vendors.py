@@ -190,7 +190,7 @@ def test_a_header_that_does_not_fit_its_rows_is_refused(tmp_path):
 
 
 def test_the_manuals_example_adds_a_layout(tmp_path, monkeypatch):
-    manual = (Path(__file__).parents[2] / "docs" / "formats.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "your-data.md").read_text()
     example = re.search(r"```python\n(Vendor\(.*?\)),\n```", manual, re.DOTALL)[1]
     monkeypatch.setattr(vendors, "VENDORS", [eval(example, vars(vendors))])
     recording = read_saved(tmp_path, table_text(ROWS * 10, ECG, EDA, header="tick,S1,vref"))
