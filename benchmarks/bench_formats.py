@@ -82,7 +82,9 @@ def write_csv(path: Path, rows: int) -> Path:
 
 def peak_resident_mib(path: Path) -> float:
     """Return the peak memory of a new process that reads a file and goes through its samples."""
-    result = subprocess.run([sys.executable, "-c", READ_IN_PARTS, path], check=True, stdout=subprocess.PIPE)
+    result = subprocess.run(
+        [sys.executable, "-c", READ_IN_PARTS, path], check=True, stdout=subprocess.PIPE
+    )
     return int(result.stdout) / 1024
 
 

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,17 @@ from typing import TYPE_CHECKING, Any
 from ...errors import DataError
 from ..recording import Recording
 from . import e4
-from .base import Hints, apply_names, check_channel_count, check_size, note_left_out, reading
+from .base import (
+    FileHints,
+    Hints,
+    UnevenHints,
+    UnevenStamps,
+    apply_names,
+    check_channel_count,
+    check_size,
+    note_left_out,
+    reading,
+)
 from .detection import FORMATS, SUFFIXES, format_of
 
 if TYPE_CHECKING:
@@ -70,7 +80,10 @@ def read_recording(
     else:
         path = Path(path).expanduser()
         form = format_of(path)
-        recording = _read(path, form, hints)
+        try:
+            recording = _read(path, form, FileHints(**asdict(hints)))
+        except UnevenStamps:
+            recording = _read(path, form, UnevenHints(**asdict(hints)))
         name, is_table = str(path), FORMATS[form].is_table
     check_channel_count(name, len(recording.channels))
     for channel in recording.channels:

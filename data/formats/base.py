@@ -75,6 +75,18 @@ class Hints:
         return cls(**given)
 
 
+class FileHints(Hints):
+    """The options for a file, which unlike a stream can be read again."""
+
+
+class UnevenHints(Hints):
+    """The options for reading a file again whose stamps have proved to be uneven."""
+
+
+class UnevenStamps(PhysioadError):
+    """Asks for a file that was given `FileHints` to be read again with `UnevenHints`."""
+
+
 @dataclass(frozen=True)
 class Stated:
     """What a vendor's header or a sidecar says of a table. Lists have an item for each column."""

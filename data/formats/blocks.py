@@ -1,5 +1,6 @@
 """One block of a text table, a header and its rows, and the joining of several into a recording."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ...errors import DataError
 from ..recording import Channel, Interval
 from ..units import conversion
-from .base import Hints, Stated, check_size
+from .base import Hints, Stated, check_size, shown
 from .beat_lists import Beats
 from .clock import Timing, check_jumps
 from .columns import assign_roles
@@ -17,6 +18,8 @@ from .rows import RowParser
 from .stamps import StampReader
 from .store import Stretch
 from .text import line_number, repair
+
+log = logging.getLogger(__name__)
 
 BLOCK_GAP_S = 1.0  # between blocks whose start times do not tell it
 
@@ -36,7 +39,7 @@ class Block:
         columns, vendor, self.first_line = preamble.columns, preamble.vendor, lines + 1
         roles = assign_roles(name, columns, hints, preamble.rate_hz)
         if vendor:
-            timing = Timing(True, vendor.uneven, vendor.rates_hz)
+            timing = Timing(True, True, vendor.uneven, vendor.rates_hz)
             roles = replace(roles, timing=timing)
         stamped = roles.time is not None and columns[roles.time].holds == "stamps"
         dates = [index for index, column in enumerate(columns) if column.holds == "dates"]
@@ -55,20 +58,36 @@ class Block:
                 for index, channel in zip(roles.signals, roles.channels, strict=True)
                 if channel.type == "other" and np.isnan(columns[index].opening).all()
             },
+            intervals=roles.interval_columns,
             remarks=[] if vendor and vendor.block else None,
         )
         self.gains = np.array([columns[index].gain for index in roles.wanted])
         self.offsets = np.array([columns[index].offset for index in roles.wanted])
+        self.people = roles.people
         self.grid = Grid(name, roles, preamble.rate_hz, hints)
 
     def add(self, text: str, final: bool) -> Parts:
         """Take the next lines, and return the samples now placed."""
+        self._watch_people(text)
         rows = self.rows.parse(text)
         if (self.gains != 1).any():
             rows = rows * self.gains + self.offsets
         if final:
             self.rows.report()
         return list(self.grid.add(rows, final))
+
+    def _watch_people(self, text: str) -> None:
+        """Warn if the last of these rows is another person's than the first of the file."""
+        if self.people is None or not text:
+            return
+        cells = self.preamble.dialect.split(text[text.rfind("\n", 0, -1) + 1 : -1])
+        column, own = self.preamble.columns[self.people], "".join(cells[self.people :][:1])
+        if len(cells) > 1 and own and own != column.example and column.distinct == 1:
+            self.people = None
+            log.warning(
+                f"{self.grid.name}: {shown(column.name)} changes from {shown(column.example)} to "
+                f"{shown(own)}. A file is read as one person's: save each in a file of their own."
+            )
 
 
 class BlockJoiner:

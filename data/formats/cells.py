@@ -132,6 +132,12 @@ def clean(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
+def listed_numbers(cell: str) -> list[str]:
+    """Split a cell such as "812 790" or "[812, 790]". Any other cell is returned alone."""
+    found = re.fullmatch(r"\[([\d.,\s]*)\]|(\d{3,4}(?:\.\d+)?(?:[ ;|]+\d{3,4}(?:\.\d+)?)+)", cell)
+    return re.findall(r"[\d.]+", cell) if found else [cell]
+
+
 def trimmed(cells: list[str]) -> list[str]:
     """Return the cells without the empty ones at the end."""
     count = len(cells)

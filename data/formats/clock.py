@@ -3,7 +3,8 @@
 Rows are consecutive samples unless their stamps move away from the even grid and stay away. So
 jitter, rounding and packets change nothing; a lasting jump ahead is a gap; and rows that repeat
 time already covered are dropped. Slow stamps that follow no rate keep their own times instead.
-Every decision looks a bounded way ahead, so a stream and a file agree.
+Every decision looks a bounded way ahead, so a stream and a file agree. The exception is a file
+whose stamps turn uneven only after its opening, which is read a second time.
 """
 
 import logging
@@ -15,7 +16,7 @@ import numpy as np
 
 from ...errors import DataError
 from ..units import TIME_UNITS_S
-from .base import Hints, check_size, option, settle_rate
+from .base import FileHints, Hints, UnevenHints, UnevenStamps, check_size, option, settle_rate
 from .rate_fitting import Fit, find_unit, fit_step, simplest_rate
 
 log = logging.getLogger(__name__)
@@ -25,6 +26,8 @@ MAX_REPEAT_S = 5.0  # also the longest delay after which a host may catch up
 OPENING_S, OPENING_ROWS, OPENING_TICKS, MAX_OPENING_ROWS = 10.0, 64, 12, 2**18
 LOOSE_SAMPLES = 0.5  # stamps that scatter more tell when rows arrived, not when they were sampled
 UNEVEN_FROM_S = 0.1  # a faster signal comes from a converter with a steady rate
+SLOW_HZ = 2.0  # a trend, such as a heart rate, may be sent whenever it is due
+SPARSE_S, MISFIT_SHARE = 1.5, 0.01
 LEAST_UNCOUNTED_GAP_S = 0.5
 NOTABLE_DRIFT_S, NOTABLE_DRIFT_SHARE = 1.0, 0.0025
 
@@ -33,6 +36,7 @@ class Timing(NamedTuple):
     """What is known of a table's rows apart from their stamps."""
 
     whole: bool = False  # a counter, or a known device, tells that each row is a sample
+    is_device: bool = False  # which writes no row twice
     uneven: bool = False  # the rows follow no rate
     usual_rates_hz: Sequence[float] = ()  # those that the device offers
 
@@ -62,7 +66,8 @@ class Clock:
         self.centre = self.earliest = self.spread = 0.0  # of the residuals, in samples
         self.origin = self.residual = self.drift = 0.0
         self.rows = self.shift = self.dropped = self.length = 0
-        self.is_whole = self.has_numbers = False
+        self.is_whole = self.has_numbers = self.may_be_uneven = False
+        self.misfits, self.stamp = 0, np.nan
 
     def place(
         self,
@@ -79,8 +84,8 @@ class Clock:
         """
         if (np.abs(stamps) > 1e20).any():
             raise DataError(f"{self.name}: the time column holds numbers that are no times.")
-        self.has_numbers = numbers is not None
-        if numbers is None:
+        self.has_numbers |= numbers is not None and not self.rate_hz
+        if numbers is None or not self.has_numbers:
             first = self.rows + len(self.waiting)
             numbers = np.arange(first, first + len(stamps))
         self.waiting = np.concatenate([self.waiting, stamps])
@@ -89,6 +94,8 @@ class Clock:
             return np.empty(0, np.int64)
         positions = self._seconds(self.waiting) * self.rate_hz
         places = self._own_times(positions) if self.hold else self._in_turn(positions, final)
+        if self.may_be_uneven and not self.hold:
+            self._count_misfits(places, final)
         self.rows += len(places)
         self.waiting, self.numbers = self.waiting[len(places) :], self.numbers[len(places) :]
         self.dropped += int((places < 0).sum())
@@ -97,6 +104,18 @@ class Clock:
         if final:
             self._report()
         return places
+
+    def _count_misfits(self, places: np.ndarray, final: bool) -> None:
+        """Raise UnevenStamps if slow rows that opened at a steady rate have not kept to it."""
+        stamps = np.append(self.stamp, self.waiting[: len(places)])
+        is_lost = (places < 0) & (np.diff(stamps) > 0)
+        skips = np.diff(places[places >= 0], prepend=self.length - 1)
+        is_sparse = self.rate_hz < 1 / SPARSE_S
+        self.misfits += int(is_lost.sum() + is_sparse * ((skips > 1) & (skips <= 4)).sum())
+        self.stamp = stamps[-1]
+        is_often = final and self.misfits > max(MISFIT_SHARE * (self.rows + len(places)), 2)
+        if is_often or (is_lost.any() and (is_sparse or self.timing.is_device)):
+            raise UnevenStamps(self.name)
 
     def _report(self) -> None:
         if self.dropped:
@@ -182,7 +201,7 @@ class Clock:
             least = LEAST_UNCOUNTED_GAP_S * self.rate_hz * (self.has_numbers and is_loose)
             if sudden > max(0.5, 0.6 * self.spread, least):
                 change = round(sudden)
-            elif is_loose or sudden > -0.5:
+            elif is_loose or sudden > -0.5 or self.timing.is_device:
                 change = 0
             self.drift += (move - change) * (change >= 0)
         self.shift += change
@@ -203,10 +222,14 @@ class Clock:
         ticks = np.flatnonzero(np.diff(stamps)) + 1
         if not final and (len(ticks) < OPENING_TICKS or len(rows) < OPENING_ROWS):
             return False
+        if not len(ticks) and (given_hz := self.stated_hz or self.hints.rate_hz):
+            log.warning(f"{self.name}: the time column never advances, and is not used.")
+            self.rate_hz, self.origin = given_hz, np.nan
+            return True
         if not len(ticks):
             raise DataError(
                 f"{self.name}: the time column never advances, so it gives no rate. "
-                f"Remove it and set {option('rate_hz')}."
+                f"Give it with {option('rate_hz')}."
             )
         least = max(OPENING_ROWS, ticks[:OPENING_TICKS][-1] + 1)
         self.origin = float(stamps[0])
@@ -238,11 +261,19 @@ class Clock:
                 self.rate_hz, is_stated = given, True
         residuals = seconds * self.rate_hz - rows
         self.centre, self.earliest, self.spread = _scatter(residuals, fit.breaks)
-        self.is_whole = self.timing.whole or is_stated
-        steps_s = np.diff(seconds)
-        if self.timing.uneven or (not is_stated and _is_uneven(steps_s, fit, self.spread)):
+        self.is_whole = is_stated or (self.timing.whole and self.rate_hz > SLOW_HZ)
+        if not is_loose:  # such stamps show each lost sample, and better than a counter does
+            self.has_numbers, self.numbers = False, np.arange(len(self.numbers))
+        steps_s, is_uneven = (
+            np.diff(seconds),
+            self.timing.uneven or isinstance(self.hints, UnevenHints),
+        )
+        self.may_be_uneven = isinstance(self.hints, FileHints) and not (is_stated or is_uneven)
+        self.may_be_uneven &= self.rate_hz <= SLOW_HZ
+        if is_uneven or (not is_stated and _is_uneven(steps_s, fit, self.spread)):
             shortest_s, longest_s = np.percentile(steps_s[steps_s > 0], [5, 90])
-            self.rate_hz = max(10.0 ** -math.floor(math.log10(shortest_s) + 1e-3), 1.0)
+            has_fractions = np.abs(seconds - seconds.round()).max() > 1e-3
+            self.rate_hz = 10.0 ** max(math.ceil(math.log10(2 / shortest_s)) * has_fractions, 0)
             self.hold = math.ceil(3 * longest_s * self.rate_hz)
             found = f"are uneven, mostly {shortest_s:.3g} to {longest_s:.3g} s apart"
         else:
@@ -281,7 +312,7 @@ def _is_uneven(steps_s: np.ndarray, fit: Fit, spread: float) -> bool:
     usual_s = np.median(steps_s)
     if usual_s < UNEVEN_FROM_S or (steps_s <= 0).mean() > 0.1:
         return False
-    if usual_s < 1.5:
+    if usual_s < SPARSE_S:
         return spread > 1
     return spread > 0.5 or len(fit.breaks) > max(0.05 * len(steps_s), 2)
 

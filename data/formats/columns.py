@@ -1,6 +1,6 @@
 """Which columns of a table hold the time, which hold signals, and why the others are left out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,9 +20,10 @@ from .column_kinds import (
     Column,
     bookkeeping,
     find_clocks,
+    names_person,
     names_time,
 )
-from .counter import counting_step
+from .counter import counting_step, counts_packets
 
 __all__ = ["Column", "Roles", "assign_roles"]
 
@@ -39,9 +40,11 @@ class Roles:
     time: int | None
     unit_s: float | None
     counter: int | None = None  # the device's sample counter
-    counter_step: int = 0
+    counter_step: int = 0  # for each row; 0 if it counts packets
+    people: int | None = None  # the column that says whose a row is
     intervals: int | None = None  # the channel that may be a list of beat intervals
     names_intervals: bool = False  # whether its name says so
+    interval_columns: tuple[int, ...] = ()  # its own, and those for a row's further intervals
     timing: Timing = field(default_factory=Timing)
     left_out: tuple[tuple[str, str], ...] = ()
 
@@ -64,7 +67,7 @@ def assign_roles(
         hints = replace(hints, channels=())
     reasons = {index: bookkeeping(columns[index], index in numeric[:2]) for index in numeric}
     for index, column in enumerate(columns):
-        if column.holds == "text":
+        if column.holds == "text" or column.left_out:
             is_numeric = column.example.lstrip("+-")[:1].isdigit()  # as with units in the cells
             example = f" such as {shown(column.example)!r}" * is_numeric
             reasons[index] = column.left_out or f"text{example}"
@@ -105,8 +108,13 @@ def assign_roles(
     channels = [_channel(columns[index], index, place) for place, index in enumerate(signals)]
     chosen = apply_names(name, in_context(channels), hints)
     signals = [int(channel.samples[:][0]) for channel in chosen]
-    counters = [index for index, why in reasons.items() if why == COUNTER]
-    counter = next((index for index in counters if counting_step(columns[index].opening)), None)
+    counter = _counter(columns, reasons)
+    intervals, is_named = _interval_candidate(chosen, [columns[index] for index in signals])
+    further = [
+        index
+        for index in signals[(intervals or 0) + 1 :]
+        if columns[index].is_sparse and beat_intervals.names_intervals(columns[index].name)
+    ]
     return Roles(
         chosen,
         tuple(signals),
@@ -114,10 +122,22 @@ def assign_roles(
         None if time is None else TIME_UNITS_S.get(columns[time].time_unit),
         counter,
         0 if counter is None else counting_step(columns[counter].opening),
-        *_interval_candidate(chosen, [columns[index] for index in signals]),
+        next((index for index in reasons if names_person(columns[index].name)), None),
+        intervals,
+        is_named,
+        (signals[intervals or 0], *further) if is_named else (),
         Timing(whole=bool({COUNTER, PACKETS, ROW_NUMBERS} & {*reasons.values()})),
         left_out,
     )
+
+
+def _counter(columns: Sequence[Column], reasons: Mapping[int, str]) -> int | None:
+    """Return the column that counts the device's samples, or else its packets."""
+    for kind, counts in ((COUNTER, counting_step), (PACKETS, counts_packets)):
+        for index, reason in reasons.items():
+            if reason == kind and counts(columns[index].opening):
+                return index
+    return None
 
 
 def _channel(column: Column, index: int, place: int) -> Channel:

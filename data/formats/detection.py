@@ -38,7 +38,7 @@ FORMATS = {
     "BIDS physio": Format("bids.read_physio", files="bids.record_files", is_table=True),
     "Empatica E4": Format("e4.read_e4", ".zip"),
     "Empatica EmbracePlus": Format("embraceplus.read_embraceplus", ".avro", rb"Obj\x01"),
-    "text": Format(_TEXT, ".csv .tsv .txt .tab .dat .asc", is_table=True),
+    "text": Format(_TEXT, ".csv .tsv .txt .tab .dat .asc .hrm", is_table=True),
     "gzipped text": Format(_TEXT, ".gz", is_table=True),
     "AcqKnowledge": Format("biopac.read_biopac", ".acq"),
     "WAV": Format("wav.read_wav", ".wav", rb"(RIF[FX]|RF64)....WAVE"),

@@ -7,11 +7,12 @@ from functools import partial
 
 import numpy as np
 
+from ...errors import DataError
 from .. import beat_intervals
 from ..recording import Channel
 from ..units import TIME_UNITS_S
 from . import beat_lists
-from .base import Hints, check_size, option, settle_rate
+from .base import Hints, check_size, option, settle_rate, shown
 from .beat_lists import Beats, BeatTimer
 from .clock import Clock
 from .columns import Roles
@@ -23,6 +24,7 @@ __all__ = ["Grid", "Store", "Stretch"]
 log = logging.getLogger(__name__)
 
 _FILLED_GAP = 1024  # shorter gaps are stored as NaN, and longer ones not at all
+_CODES = np.arange(-1, 10)
 
 
 class Grid:
@@ -37,13 +39,17 @@ class Grid:
         self.name, self.roles, self.stated_hz, self.hints = name, roles, stated_hz, hints
         self.channels: tuple[Channel, ...] = ()
         self.left_out = roles.left_out
-        self.counter = SampleCounter(name, roles.counter_step) if roles.counter_step else None
+        self.counter = (
+            SampleCounter(name, roles.counter_step) if roles.counter is not None else None
+        )
         self.clock: Clock | None = None
         self.beats: BeatTimer | None = None
         self.scales = np.ones(2)  # of a beat's stamp and interval
         self.length = 0
         self.waiting = self.held = np.empty((0, len(roles.signals)))
         self.opening = None if roles.intervals is None else np.empty((0, len(roles.wanted)))
+        # For each channel of no type that has held only one-digit codes so far, those codes
+        self.codes = {i: set[float]() for i, c in enumerate(roles.channels) if c.type == "other"}
         if self.opening is None:
             self._choose_samples()
 
@@ -56,7 +62,8 @@ class Grid:
         """Take rows of the columns `roles.wanted`, and yield the samples now placed."""
         if self.opening is not None:
             rows = self.opening = np.concatenate([self.opening, rows])
-            is_clear = self.roles.names_intervals or self.roles.time is not None
+            has_rate = self.roles.time is not None or self.stated_hz or self.hints.rate_hz
+            is_clear = self.roles.names_intervals or has_rate
             count = beat_lists.NAMED_ROWS if is_clear else beat_lists.UNNAMED_ROWS
             if len(rows) < count and not final:
                 return
@@ -67,7 +74,7 @@ class Grid:
             yield self.beats.add(self._beat_rows(rows) * self.scales, final)
             return
         first = len(self.roles.wanted) - len(self.roles.signals)
-        numbers = self.counter.numbers(rows[:, first - 1], final) if self.counter else None
+        numbers = self.counter.numbers(rows[:, first - 1]) if self.counter else None
         values = rows[:, first:]
         if self.clock:
             values = np.concatenate([self.waiting, values]) if len(self.waiting) else values
@@ -80,10 +87,27 @@ class Grid:
                 places, values = self._hold(places, values, self.clock.hold)
         else:
             places = self.length + np.arange(len(rows)) if numbers is None else numbers
+        if final and self.counter and not (self.clock and not self.clock.has_numbers):
+            self.counter.report()
+        self._watch_for_labels(values, final)
         if len(places):
             self.length = int(places[-1]) + 1
             check_size(self.name, self.length, self.channels[0].rate_hz)
             yield from _stretches(places, values)
+
+    def _watch_for_labels(self, values: np.ndarray, final: bool) -> None:
+        """Warn of a channel that may be a label, which would hand the answer to a detector."""
+        for index, seen in list(self.codes.items()):
+            column = values[:, index]
+            if not np.isin(column[~np.isnan(column)], _CODES).all():
+                del self.codes[index]
+                continue
+            seen.update(np.unique(column[~np.isnan(column)]).tolist())
+            if final and len(seen) > 1 and len(self.channels) > 1:
+                log.warning(
+                    f"{self.name}: {shown(self.channels[index].name)} holds only {len(seen)} small "
+                    f"whole numbers. If it is a label, leave it out with {option('channels')}."
+                )
 
     def _hold(
         self, places: np.ndarray, values: np.ndarray, most: int
@@ -122,17 +146,25 @@ class Grid:
         """Decide by the opening (stamp, interval) rows whether each row is a heartbeat."""
         roles, (stamps, values) = self.roles, opening.T
         rate_hz, unit_s = self.stated_hz or self.hints.rate_hz, roles.unit_s
-        if not (unit_ms := beat_lists.interval_unit_ms(values)):
+        unit = roles.channels[roles.intervals or 0].unit * roles.names_intervals
+        if not (unit_ms := beat_lists.interval_unit_ms(values, unit)):
             return False
         if roles.time is not None:
             unit_s = unit_s or TIME_UNITS_S.get(self.hints.time_unit or "")
-            unit_s = beat_lists.beat_stamp_unit(stamps, values, unit_s, roles.names_intervals)
+            unit_s = beat_lists.beat_stamp_unit(
+                stamps, values * unit_ms / 1000, unit_s, roles.names_intervals
+            )
             if not unit_s:
                 return False
         elif roles.names_intervals:
-            if rate_hz and beat_lists.is_smooth(values):
+            if rate_hz and beat_lists.are_resampled(values, rate_hz):
                 return False
         elif not beat_lists.vary_like_beats(values):
+            if not rate_hz:
+                raise DataError(
+                    f"{self.name} states no sampling rate and has no time column. Give it with "
+                    f"{option('rate_hz')}, or for beat intervals set {option('channels')} to RR."
+                )
             return False
         elif rate_hz:
             log.warning(
@@ -141,7 +173,10 @@ class Grid:
             )
             return False
         else:
-            log.info(f"{self.name} is read as beat intervals, since its numbers look like them.")
+            log.warning(
+                f"{self.name} is read as beat intervals, by the look of its numbers. "
+                "Name the column RR to confirm that, or give a sampled signal its rate."
+            )
         if self.hints.rate_hz:
             log.warning(f"{self.name} lists beat intervals, so {rate_hz:g} Hz does not apply.")
         self.scales = np.array([unit_s or 1.0, unit_ms])

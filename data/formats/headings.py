@@ -96,20 +96,22 @@ def _is_heading(
     return known >= max(len(row) / 2, 1) and (len(row) > 1 or len(cells[index]) == width)
 
 
-def _role_below(above: Sequence[str], row: Sequence[str]) -> str:
+def _role_below(above: list[str], row: list[str]) -> str:
     """Return what a row of text is that lies below another, or "" if it holds the names."""
     filled = [cell for cell in row if cell]
     if all(map(_COUNT.fullmatch, filled)):
         return "counts"
     if _are_units(row) and not _are_units(above, strict=True):
         return "units"
-    is_known, was_known = (any(map(_is_known, cells)) for cells in (row, above))
-    if is_known or any(map(is_number, above)):
+    known, known_above = (sum(map(_is_known, cells)) for cells in (row, above))
+    if any(map(is_number, above)):
         return ""
+    if known:  # a row that describes the columns has fewer of the usual names
+        return "text" * (known_above > known and len(trimmed(above)) == len(trimmed(row)))
     if all(map(_VALUE_LIKE.fullmatch, filled)) or any(map(is_number, filled)):
         return "values"
     is_uniform = len(filled) > 1 and len(set(filled)) == 1
-    is_sure = was_known and len(filled) > 1 and all(_is_known(cell) for cell in above if cell)
+    is_sure = known_above and len(filled) > 1 and all(_is_known(cell) for cell in above if cell)
     return "text" if is_uniform or is_sure else ""
 
 

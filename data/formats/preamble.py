@@ -22,6 +22,7 @@ from .cells import (
     is_comment,
     is_missing,
     is_number,
+    listed_numbers,
     parse_number,
     trimmed,
     without_remark,
@@ -75,7 +76,7 @@ def read_preamble(
     # A signal's column stays one of numbers, so that its first bad cell is named.
     columns = tuple(
         replace(column, holds="numbers")
-        if column.holds == "text" and column.known_type != "other"
+        if column.holds == "text" and (column.known_type != "other" or _lists_beats(column))
         else column
         for column in columns
     )
@@ -85,6 +86,10 @@ def read_preamble(
         vendor = Vendor("OpenSignals", "")
         columns, rate_hz = opensignals.describe(name, top, columns)
     return replace(found, columns=columns, rate_hz=rate_hz, vendor=vendor, start_s=header.start_s)
+
+
+def _lists_beats(column: Column) -> bool:
+    return names_intervals(column.name) and listed_numbers(column.example) != [column.example]
 
 
 def _vendor_header(name: str, vendor: Vendor | None, lines: Sequence[str]) -> Header:
@@ -143,15 +148,17 @@ def _read_table(name: str, lines: Sequence[str], hints: Hints) -> Preamble:
         dialect.split(t.lstrip("#%/ ") if c else t) for t, c in zip(lines, comments, strict=True)
     ]
     data = [i for i in range(len(lines)) if not comments[i] and _is_data(cells[i], kinds)]
-    if len(data) > 1 and width > 2 and _numbers_columns(cells[data[0]]):
-        data = data[1:]
+    left_out: tuple[tuple[str, str], ...] = ()
+    if len(data) > 1 and _numbers_columns(cells[data[0]], cells[data[1]]):
+        left_out = ((f"line {line_number(lines, data[0])}", "the columns' numbers"),)
+        lines = [*lines[: data[0]], "", *lines[data[0] + 1 :]]
+        cells[data.pop(0)] = [""]
     if not data:
         raise DataError(f"{name} has no regular rows of numbers. It needs a row for each sample.")
     used = max(len(trimmed(row)) for row in rows)
     names, units, first_row = find_heading(name, lines[: data[0]], cells, holds, used)
     check_channel_count(name, max(len(names) - 1, 0))
     holds += ["numbers"] * (len(names) - width)  # rows may leave out their empty last cells
-    left_out: tuple[tuple[str, str], ...] = ()
     later = [cells[index] for index in data if index > first_row]
     if reason := _false_row(cells[first_row], later, has_names=bool(names)):
         left_out = ((f"line {line_number(lines, first_row)}", reason),)
@@ -171,6 +178,7 @@ def _read_table(name: str, lines: Sequence[str], hints: Hints) -> Preamble:
             unit=units[index].strip("'()[] ") if index < len(units) else "",
             holds=holds[index],
             example=next((row[index] for row in table if row[index]), ""),
+            distinct=len({row[index] for row in table}),
             is_sparse=sum(bool(row[index]) for row in table) < len(table) / 2,
         )
         for index in range(len(holds))
@@ -217,7 +225,7 @@ def _find_separator(name: str, body: Sequence[str], lines: Sequence[str], hints:
         return WHITESPACE if spaces and not any(map(is_stamp, body)) else "\t" if above else ";"
     if spaces and numeric(spaces) > numeric(commas):
         return WHITESPACE
-    if all(re.fullmatch(r"\s*[+-]?\d+(,\d+([eE][+-]?\d+)?)?\s*", line) for line in body[-16:]):
+    if all(re.fullmatch(r"\s*[+−-]?\d+(,\d+([eE][+-]?\d+)?)?\s*", line) for line in body[-16:]):
         return "\t" if _is_one_column(name, commas, lines, hints) else ","
     return ","
 
@@ -273,10 +281,11 @@ def _is_data(cells: Sequence[str], holds: Sequence[str]) -> bool:
     return bool(present) and all(present)
 
 
-def _numbers_columns(cells: Sequence[str]) -> bool:
+def _numbers_columns(cells: Sequence[str], below: Sequence[str]) -> bool:
     """Return whether this is the header 0, 1, 2, … that pandas gives unnamed columns."""
+    is_telling = len(cells) > 2 or (len(cells) == 2 and not below[-1].lstrip("-").isdigit())
     cells = cells[1:] if not cells[0] else cells
-    return list(cells) == [str(index) for index in range(len(cells))]
+    return is_telling and list(cells) == [str(index) for index in range(len(cells))]
 
 
 def _listed(top: str, key: str, width: int) -> list[str]:

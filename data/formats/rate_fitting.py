@@ -82,7 +82,11 @@ def _loses_rows(steps: np.ndarray) -> bool:
 def _fit_packets(rows: np.ndarray, times: np.ndarray, firsts: np.ndarray) -> Fit:
     """Fit the first row of each packet. A late packet is a gap only if none catches up."""
     x, y, lag = rows[firsts], times[firsts], max(len(firsts) // 4, 1)
-    late = y - x * np.median((y[lag:] - y[:-lag]) / (x[lag:] - x[:-lag]))
+    steps = np.diff(y) / np.diff(x)
+    step = np.median(steps)
+    if np.percentile(np.abs(steps - step), 75) > 0.01 * step:  # the host's stamps, not the device's
+        step = np.median((y[lag:] - y[:-lag]) / (x[lag:] - x[:-lag]))
+    late = y - x * step
     jumps = np.diff(np.minimum.accumulate(late[::-1])[::-1])
     least = max(0.6 * np.median(np.diff(y)), 3 * np.percentile(np.abs(np.diff(late)), 75))
     return _line(rows, times, firsts, firsts[1:][jumps > least])
@@ -105,7 +109,8 @@ def simplest_rate(rate_hz: float, error: float) -> float:
     for digits in range(1, 10):
         candidates = [float(f"{rate_hz:.{digits}g}"), 1 / float(f"{1 / rate_hz:.{digits}g}")]
         if digits == 1:
-            candidates.insert(1, 2.0 ** round(math.log2(rate_hz)))
+            common = (2.0 ** round(math.log2(rate_hz)), 25.0, 125.0, 250.0)
+            candidates.insert(1, min(common, key=lambda other_hz: abs(other_hz - rate_hz)))
         for candidate in candidates[: None if rate_hz < 1 else -1]:
             if abs(candidate / rate_hz - 1) <= max(error, 2e-6):
                 return candidate

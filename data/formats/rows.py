@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
@@ -16,6 +16,7 @@ from .cells import (
     Dialect,
     is_missing,
     is_number,
+    listed_numbers,
     parse_number,
     trimmed,
     without_remark,
@@ -43,6 +44,7 @@ class RowParser:
     date: int | None = None  # the column that gives their date
     sparse: Collection[int] = ()  # mostly empty columns, in which events may be noted
     unproven: set[int] = field(default_factory=set)  # wanted, but no number has come in them yet
+    intervals: Sequence[int] = ()  # columns whose cells list beats, of which each becomes a row
     remarks: list[tuple[int, str]] | None = None  # if a list, it collects (row, text after "#")
     rows: int = 0
     # Only what follows shows whether these three were the end of the table.
@@ -87,7 +89,7 @@ class RowParser:
 
     def _regular(self, text: str, count: int) -> np.ndarray | None:
         """Parse all lines at once, or return None if any needs more care."""
-        if self.footer or self.empty_rows or self.blank_lines:
+        if self.footer or self.empty_rows or self.blank_lines or len(self.intervals) > 1:
             return None
         texts = [i for i in (self.date, self.wanted[0]) if i is not None] if self.stamps else []
         found = parse_regular(text, count, self.dialect, self.width, self.wanted, texts)
@@ -126,7 +128,7 @@ class RowParser:
                 self.blank_lines += 1
             return []
         try:
-            row = self._numbers(cells)
+            rows = [self._numbers(part) for part in self._for_each_beat(cells)]
         except ValueError as problem:
             error = DataError(f"{self.name}, line {self.line:,}: {problem}")
             if is_number(cells[0]) or is_stamp(cells[0]) or is_missing(cells[0]):
@@ -137,14 +139,24 @@ class RowParser:
             return []
         if self.footer:
             raise self.footer
-        has_note = any(not is_missing(cells[index]) for index in self.sparse)
-        if self.timed and has_note and all(map(math.isnan, row[1:])):
+        notes = (cells[index] for index in self.sparse if index < len(cells))
+        has_note = any(parse_number(note) is None for note in notes)
+        if self.timed and has_note and all(map(math.isnan, rows[0][1:])):
             return []  # it notes an event between two samples
-        gap = [[math.nan] * len(row)] * self.empty_rows
+        gap = [[math.nan] * len(self.wanted)] * self.empty_rows
         self.filled += self.empty_rows
         self.skipped += self.blank_lines
         self.empty_rows = self.blank_lines = 0
-        return [*gap, row]
+        return [*gap, *rows]
+
+    def _for_each_beat(self, cells: list[str]) -> list[list[str]]:
+        """Return a copy of a row for each interval in it, as a strap sends several at a time."""
+        if not self.intervals or len(cells) <= (column := self.intervals[0]):
+            return [cells]
+        end = self.width if self.intervals[-1] == self.width - 1 else len(cells)
+        listed = [cells[index] for index in self.intervals if index < len(cells)] + cells[end:]
+        beats = [beat for cell in listed for beat in listed_numbers(cell) if beat] or [""]
+        return [[*cells[:column], beat, *cells[column + 1 : end]] for beat in beats]
 
     def _numbers(self, cells: list[str]) -> list[float]:
         short = len(cells) < self.width and self.dialect.separator == WHITESPACE

@@ -23,6 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _UNDECODED = re.compile("[\udc80-\udcff]+")
+_INVISIBLE = "\ufeff\x1a\u200e\u200f"  # marks of byte order, a file's end and writing direction
 _OPENING_BYTES = 16
 
 
@@ -51,8 +52,8 @@ class LineDecoder:
                 text = text[1:]
             self.after_return = text.endswith("\r")
         # Looking for a character is many times faster than replacing none.
-        if "\ufeff" in text or "\x1a" in text:
-            text = text.replace("\ufeff", "").replace("\x1a", "")
+        for mark in _INVISIBLE:
+            text = text.replace(mark, "") if mark in text else text
         text = self.rest + text
         if "\r" in text:
             text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)

@@ -101,6 +101,18 @@ def openbci(lines: Sequence[str]) -> Header:
     return Header(["Sample Index", *[""] * count, *rest], ["", *["µV"] * count, *rest], types)
 
 
+def polar_hrm(lines: Sequence[str]) -> Header:
+    """Skip to the section [HRData]. Its first column is RR if the interval is the code 238."""
+    texts = [line.strip() for line in lines]
+    if "[HRData]" not in texts:
+        raise ValueError("it has no section [HRData] near its top")
+    interval_s = int(next(text[9:] for text in texts if text.startswith("Interval=")))
+    count, width = texts.index("[HRData]") + 1, len(_cells(next(filter(None, texts[::-1]))))
+    if interval_s == 238:
+        return Header(["RR"] + [""] * (width - 1), ["ms"], lines=count)
+    return Header(["HR"] + [""] * (width - 1), ["bpm"], (), 1 / max(interval_s, 1), count)
+
+
 def shimmer_capture(lines: Sequence[str]) -> Header:
     """Read the rows of names, of RAW or CAL, and of units."""
     at = next(

@@ -62,7 +62,7 @@ VENDORS = [
     Vendor(
         "Polar Sensor Logger",
         r"\bPhone (Data RX )?timestamp\b",
-        signals={r"channel \d": ("ppg", ""), r"Breathing interval.*": ("other", "")},
+        signals={r"channel \d": ("ppg", ""), r"Breathing interval.*|(?-i:. \[G\])": ("other", "")},
         left_out={
             "ambient": "ambient light",
             r"error estimate.*|blocker|(skin )?contact.*": STATUS,
@@ -73,10 +73,11 @@ VENDORS = [
         r"^Sample rate,Time,HR \(bpm\)",
         left_out={r"(?!Time$|HR ).+": "no physiological signal"},
     ),
+    Vendor("Polar HRM", r"\A\[Params\]$", header=vendor_headers.polar_hrm),
     Vendor(
         "Fitbit heart rate",
-        r"^(Id,Time,Value\n\d{10},\d+/|timestamp,beats per minute\b)",
-        signals={"Value|beats per minute": ("hr", "bpm")},
+        r"^(Id,Time,Value\n\d{10},\d+/|timestamp,beats per minute\b|dateTime,value.bpm)",
+        signals={"Value(.bpm)?|beats per minute": ("hr", "bpm")},
         uneven=True,
     ),
     Vendor(

@@ -16,6 +16,14 @@ RR_MS[[150, 151, 300]] = 380, 1300, 3400
 ENDS_S = np.cumsum(RR_MS) / 1000
 PACKETS_S = 1.7e9 + (np.ceil(ENDS_S / 5) * 5 + 0.05 * (np.ceil(ENDS_S / 5) % 3)).round(3)
 
+
+def by_second(join, header):
+    """The beats as a chest strap sends them: once a second, all that have ended since."""
+    seconds = np.unique(ENDS_S // 1)
+    cells = [join([f"{ms:.0f}" for ms in RR_MS[second == ENDS_S // 1]]) for second in seconds]
+    return table_text(1.7e9 + seconds, [70] * len(cells), cells, header=header)
+
+
 LISTS = {
     "bare ms": table_text(RR_MS.astype(int), header=""),
     "bare s": table_text(RR_MS / 1000, header=""),
@@ -30,6 +38,11 @@ LISTS = {
     "stamped in ms": table_text(np.cumsum(RR_MS), RR_MS, header="timestamp,rr"),
     "stamped in whole seconds": table_text(ENDS_S // 1, RR_MS, header="time (s),RRI"),
     "stamped in packets": table_text(PACKETS_S, RR_MS, header="timestamp,PPI [ms]"),
+    "stamped to the minute": table_text((ENDS_S + 50) // 60 * 60, RR_MS, header="time (s),RR"),
+    "several in a cell": by_second(" ".join, "time,HR,RR"),
+    "a list in each cell": by_second(lambda beats: f'"[{", ".join(beats)}]"', "time,HR,RR"),
+    "several cells in a row": by_second(",".join, "time,HR,RR"),
+    "several columns": by_second(",".join, "time,HR,rr1,rr2"),
     "E4": "1495437325.000000, IBI\n" + table_text(14 + ENDS_S, RR_MS / 1000, header=""),
 }
 
@@ -89,10 +102,26 @@ def test_sampled_signals_stay_sampled(tmp_path, form):
     assert (channel.type, channel.rate_hz) == ("other", 4)
 
 
-def test_a_bare_wave_of_the_same_size_still_needs_a_rate(tmp_path):
-    pulse = (600 + 200 * np.sin(np.arange(1000) / 15)).round()
-    with pytest.raises(DataError, match="states no sampling rate"):
-        read_saved(tmp_path, table_text(pulse, header=""))
+@pytest.mark.parametrize("is_spiky", [False, True])
+def test_a_bare_wave_of_the_same_size_still_needs_a_rate(tmp_path, is_spiky):
+    rows = np.arange(2000)
+    wave = 400 * np.exp(-(((rows % 90 - 40) / 1.5) ** 2)) if is_spiky else 200 * np.sin(rows / 15)
+    counts = 600 + wave + np.random.default_rng(0).normal(0, 8 * is_spiky, len(rows))
+    with pytest.raises(DataError, match=r"states no sampling rate.*to RR"):
+        read_saved(tmp_path, table_text(counts.round(), header=""))
+
+
+def test_a_guess_is_warned_of_and_a_name_is_not(tmp_path, caplog):
+    read_saved(tmp_path, LISTS["bare ms"], channels="RR")
+    assert not caplog.text
+    read_saved(tmp_path, LISTS["bare ms"])
+    assert "read as beat intervals, by the look of its numbers" in caplog.text
+
+
+def test_packets_that_are_stamped_early_or_late_make_no_gap(tmp_path):
+    errors_s = np.tile([0, -0.9, -4.5, 0, 0.9, -1], 14).repeat(5)[:400]
+    content = table_text((ENDS_S + errors_s).round(3), RR_MS, header="time (s),PPI")
+    np.testing.assert_allclose(beats(read_saved(tmp_path, content))[0], ENDS_S)
 
 
 def test_real_intervals_look_like_beats_and_real_converter_counts_do_not(real_data):

@@ -34,6 +34,9 @@ BOOKKEEPING = {
     "host_timestamp": (1.7e9 + ROWS // 50 / 2, "a second clock"),
     "received": (1.7e12 + ROWS // 4 * 40, "a second clock"),
     "firmware time": (ROWS * 10 + 5000, "a second clock"),
+    "sleep_stage": (ROWS // 700, "a label or marker"),
+    "i": (ROWS, "row numbers"),
+    "rx_time": (500 + ROWS // 50 / 2, "a second clock"),
     "activity": (["rest"] * 1500, "text"),
 }
 
@@ -185,3 +188,26 @@ def test_units_in_cells_are_named_as_the_cause(tmp_path):
 def test_a_closing_line_is_no_sample_under_a_column_that_is_not_read(tmp_path):
     content = table_text(ROWS, TIMES_S, ECG, EDA, header=f"index,{HEADER}")
     assert_standard(read_saved(tmp_path, f"{content}End of export\n"))
+
+
+def test_a_row_that_describes_the_columns_does_not_replace_their_names(tmp_path, caplog):
+    header = f"{HEADER},label\nElapsed time,Lead on the chest,Sweat,Stress or not"
+    assert_standard(read_saved(tmp_path, table_text(TIMES_S, ECG, EDA, LABELS, header=header)))
+    assert "line 2 is neither names nor samples" in caplog.text
+
+
+def test_a_channel_that_behaves_like_a_label_is_warned_of(tmp_path, caplog):
+    read_saved(tmp_path, table_text(TIMES_S, ECG, ROWS % 300, header="time,ecg,y"))
+    assert not caplog.text
+    read_saved(tmp_path, table_text(TIMES_S, ECG, ROWS // 700, header="time,ecg,y"))
+    assert "y holds only 3 small whole numbers" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["Range of motion", "event related potential"])
+def test_a_measure_may_share_a_word_with_bookkeeping(tmp_path, name):
+    assert names(read_saved(tmp_path, table_text(header=f"time,ecg,{name}"))) == ["ecg", name]
+
+
+def test_the_column_numbers_of_pandas_are_no_sample(tmp_path):
+    content = table_text(ROWS, ECG, EDA, header=",0,1")
+    assert_standard(read_saved(tmp_path, content, rate_hz=100, channels="ecg eda"))

@@ -57,9 +57,8 @@ def test_an_export_is_read_right(file, caplog):
         assert first.samples[:][round(float(time_s) * first.rate_hz)] == value
     words = right.pop("warning_must_name", [])
     assert all(word in caplog.text for word in words)
-    assert bool(words) == any(record.levelname == "WARNING" for record in caplog.records) or (
-        file.startswith(("edf-", "acq-", "wfdb-"))  # these may say what they tolerate
-    )
+    if not file.startswith(("edf-", "acq-", "rr-list")):  # these say what they tolerate or infer
+        assert bool(words) == any(record.levelname == "WARNING" for record in caplog.records)
     measured = {
         "samples": len(first.samples),
         "finite_samples": len(finite(first)),

@@ -57,7 +57,7 @@ def write_brainvision(root, name="rest", vectorized=False, **changes):
     ("name", "given", "vectorized"),
     [("rest", ".vhdr", False), ("rest", ".dat", True), ("renamed", ".vmrk", False)],
 )
-def test_brainvision_keeps_its_units_and_markers(tmp_path, capfd, name, given, vectorized):
+def test_brainvision_keeps_its_units_and_markers(tmp_path, capfd, warned, name, given, vectorized):
     path = write_brainvision(tmp_path, name, vectorized).with_suffix(given)
     recording = read_recording(path)
     assert described(recording) == [("E7", "eeg", "µV"), ("ECG", "ecg", "mV"), ("GSR", "eda", "µS")]

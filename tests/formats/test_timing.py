@@ -80,6 +80,41 @@ def test_a_counter_shows_single_lost_samples(tmp_path, caplog, timed):
     np.testing.assert_array_equal(streamed(content, random)[0][:, 0], samples)
 
 
+@pytest.mark.parametrize("clock", ["device", "host", None])
+def test_packet_numbers_show_lost_packets(tmp_path, clock):
+    rows = np.arange(9000)
+    rows = rows[rows // 10 % 100 != 70]
+    host_s = arrival_s(rows, np.random.default_rng(0), 10, 0)
+    columns = [rows // 10 % 256, rows % 89, rows // 10 / 25 if clock == "device" else host_s]
+    content = table_text(*columns[: 2 + bool(clock)], header="packet,ecg" + ",time" * bool(clock))
+    (channel,) = read_saved(tmp_path, content, rate_hz=None if clock == "device" else 250).channels
+    assert channel.rate_hz == 250
+    np.testing.assert_array_equal(np.flatnonzero(np.isfinite(channel.samples[:])), rows)
+
+
+def test_one_damaged_count_changes_nothing(tmp_path):
+    counter = np.arange(900) % 256
+    counter[[300, 600]] = 99, 27_000
+    content = table_text(counter, np.arange(900) % 89, header="seq,ecg")
+    assert len(read_saved(tmp_path, content, rate_hz=100).channels[0].samples) == 900
+
+
+@pytest.mark.parametrize(("first_s", "later_s"), [(5, 1), (60, 1), (5, 15), (1.2, 0.6)])
+def test_stamps_that_turn_uneven_later_keep_their_times(tmp_path, caplog, first_s, later_s):
+    times_s = np.cumsum([0] + [first_s] * 100 + [later_s] * 200).round(3)
+    rates = 60 + np.arange(len(times_s)) % 41
+    (channel,) = read_saved(tmp_path, table_text(times_s, rates, header="time (s),HR")).channels
+    np.testing.assert_array_equal(values_at(channel, times_s), rates)
+    assert np.isfinite(channel.samples[:]).all()
+    assert not caplog.text
+
+
+def test_a_clock_that_stands_still_gives_way_to_a_rate(tmp_path, caplog):
+    content = table_text(["1.68E+12"] * 99, range(0, 990, 10), header="timestamp,ecg")
+    assert read_saved(tmp_path, content, rate_hz=99).duration_s == 1
+    assert "never advances, and is not used" in caplog.text
+
+
 def test_a_counter_that_is_reset_loses_nothing(tmp_path):
     rows = np.arange(900)
     content = table_text(rows % 200, rows % 89, header="sample,ecg")

@@ -26,6 +26,7 @@ def clock_times(times_s):
     [
         ("Fréquence d’échantillonnage,512,25\u00a0hertz", "Dérivation I", "µV", "{}"),
         ('Frecuencia de muestreo,"512,25 hercios"', "Derivación I", "µV", '"{}"'),
+        ("Samplingsfrekvens,512,25 hertz", "Avledning I", "µV", "\u200e{}"),
         ("Частота замеров,512.25 Гц", "Отведение I", "мкВ", "{}"),
         ("サンプルレート,512.25ヘルツ", "リードI", "µV", None),
     ],
@@ -96,7 +97,7 @@ LAYOUTS = {
         [("channel 0", "ppg", "", 100)],
     ),
     "Polar Flow": (
-        "Name,Sport,Date,Start time,Duration\nA,RUNNING,14-03-2024,09:30:00,00:25:00\n"
+        "Name,Date,Start time,Duration,HR max,HR sit,Notes\nA,14-03-2024,09:30:00,00:25:00,190,,\n"
         "Sample rate,Time,HR (bpm),Speed (km/h),Temperatures (C),",
         [[1] + [""] * 1499, [text[11:19] for text in SECONDS], ECG, EDA, *[[""] * 1500] * 2],
         [("HR", "hr", "bpm", 1)],
@@ -171,6 +172,20 @@ def test_polar_pulse_intervals(tmp_path):
     assert dict(recording.left_out)["hr"] == "beside a list of beat intervals"
 
 
+@pytest.mark.parametrize(("interval", "channel"), [(238, ("RR", "rr")), (5, ("HR", "hr"))])
+def test_polar_hrm(tmp_path, interval, channel):
+    values = (800 + 30 * ECG).round() if interval == 238 else (70 + ECG).round()
+    top = f"[Params]\nVersion=106\nInterval={interval}\n\n[HRZones]\n180\n162\n\n[HRData]"
+    recording = read_saved(tmp_path, table_text(values.astype(int), header=top), "a.hrm")
+    assert described(recording)[0][:2] == channel
+    assert recording.duration_s == pytest.approx(values.sum() / 1000 if interval == 238 else 7500)
+
+
+def test_rows_of_two_people_are_warned_of(tmp_path, caplog):
+    read_saved(tmp_path, table_text(ROWS // 900 + 7, SECONDS, ECG, header="Id,Time,HR"))
+    assert "Id changes from 7 to 8" in caplog.text
+
+
 def test_an_amplifiers_channels_can_be_named(tmp_path):
     header, columns, _ = LAYOUTS["OpenBCI"]
     recording = read_saved(tmp_path, table_text(*columns, header=header), channels="ECG")
@@ -191,7 +206,7 @@ def test_a_header_that_does_not_fit_its_rows_is_refused(tmp_path):
 
 def test_the_manuals_example_adds_a_layout(tmp_path, monkeypatch):
     manual = (Path(__file__).parents[2] / "docs" / "your-data.md").read_text()
-    example = re.search(r"```python\n(Vendor\(.*?\)),\n```", manual, re.DOTALL)[1]
+    example = re.search(r"```python\n(Vendor\(.*?\))\n```", manual, re.DOTALL)[1]
     monkeypatch.setattr(vendors, "VENDORS", [eval(example, vars(vendors))])
     recording = read_saved(tmp_path, table_text(ROWS * 10, ECG, EDA, header="tick,S1,vref"))
     assert (recording.layout, described(recording)) == ("Acme patch", [("S1", "ecg", "mV", 100)])
