@@ -26,7 +26,7 @@ from .base import (
     shown,
 )
 from .binary import scaled
-from .grid import Store, Stretch
+from .store import Store, Stretch
 
 _REVISIONS = range(1, 1000)  # of the file format: 30 is AcqKnowledge 2, and 132 is 5
 

@@ -17,7 +17,16 @@ import numpy as np
 from ...errors import DataError
 from ..units import TIME_UNITS_S
 from .base import FileHints, Hints, UnevenHints, UnevenStamps, check_size, option, settle_rate
-from .rate_fitting import Fit, find_unit, fit_step, simplest_rate
+from .rate_fitting import (
+    SPARSE_S,
+    Fit,
+    are_uneven,
+    copied_rows,
+    find_unit,
+    fit_step,
+    residual_range,
+    simplest_rate,
+)
 
 log = logging.getLogger(__name__)
 
@@ -25,9 +34,8 @@ MAX_GAP_S = 7 * 86400
 MAX_REPEAT_S = 5.0  # also the longest delay after which a host may catch up
 OPENING_S, OPENING_ROWS, OPENING_TICKS, MAX_OPENING_ROWS = 10.0, 64, 12, 2**18
 LOOSE_SAMPLES = 0.5  # stamps that scatter more tell when rows arrived, not when they were sampled
-UNEVEN_FROM_S = 0.1  # a faster signal comes from a converter with a steady rate
 SLOW_HZ = 2.0  # a trend, such as a heart rate, may be sent whenever it is due
-SPARSE_S, MISFIT_SHARE = 1.5, 0.01
+MISFIT_SHARE = 0.01
 LEAST_UNCOUNTED_GAP_S = 0.5
 NOTABLE_DRIFT_S, NOTABLE_DRIFT_SHARE = 1.0, 0.0025
 
@@ -243,7 +251,7 @@ class Clock:
             return False
         count = max(least, late[0] + 1) if len(late) else len(rows)
         rows, seconds = rows[:count], seconds[:count]
-        if values is not None and (copies := _copies(seconds, values[known[:count]])).any():
+        if values is not None and (copies := copied_rows(seconds, values[known[:count]])).any():
             rows, seconds = (rows - np.cumsum(copies))[~copies], seconds[~copies]
         self._settle(fit_step(self.name, rows, seconds), rows, seconds)
         return True
@@ -252,7 +260,7 @@ class Clock:
         """Choose the rate, and how closely the rows are to follow their stamps."""
         check_size(self.name, 0, 1 / fit.step)
         self.rate_hz = simplest_rate(1 / fit.step, fit.error)
-        is_loose = _scatter(seconds / fit.step - rows, fit.breaks)[2] > LOOSE_SAMPLES
+        is_loose = residual_range(seconds / fit.step - rows, fit.breaks)[2] > LOOSE_SAMPLES
         usual = self.timing.usual_rates_hz if is_loose else ()
         is_stated = False
         for given in (*usual, self.stated_hz, self.hints.rate_hz):
@@ -260,7 +268,7 @@ class Clock:
             if given and math.isclose(given, 1 / fit.step, rel_tol=tolerance):
                 self.rate_hz, is_stated = given, True
         residuals = seconds * self.rate_hz - rows
-        self.centre, self.earliest, self.spread = _scatter(residuals, fit.breaks)
+        self.centre, self.earliest, self.spread = residual_range(residuals, fit.breaks)
         self.is_whole = is_stated or (self.timing.whole and self.rate_hz > SLOW_HZ)
         if not is_loose:  # such stamps show each lost sample, and better than a counter does
             self.has_numbers, self.numbers = False, np.arange(len(self.numbers))
@@ -270,9 +278,9 @@ class Clock:
         )
         self.may_be_uneven = isinstance(self.hints, FileHints) and not (is_stated or is_uneven)
         self.may_be_uneven &= self.rate_hz <= SLOW_HZ
-        if is_uneven or (not is_stated and _is_uneven(steps_s, fit, self.spread)):
+        if is_uneven or (not is_stated and are_uneven(steps_s, fit, self.spread)):
             shortest_s, longest_s = np.percentile(steps_s[steps_s > 0], [5, 90])
-            has_fractions = np.abs(seconds - seconds.round()).max() > 1e-3
+            has_fractions = bool(np.abs(seconds - seconds.round()).max() > 1e-3)
             self.rate_hz = 10.0 ** max(math.ceil(math.log10(2 / shortest_s)) * has_fractions, 0)
             self.hold = math.ceil(3 * longest_s * self.rate_hz)
             found = f"are uneven, mostly {shortest_s:.3g} to {longest_s:.3g} s apart"
@@ -297,29 +305,3 @@ def check_jumps(name: str, jumps_s: np.ndarray, first_row: int) -> None:
             f"{problem if jump_s > 0 else f'goes back by {-jump_s:,.6g} s'}. "
             "Sort the rows by time, or split the file there."
         )
-
-
-def _scatter(residuals: np.ndarray, breaks: Sequence[int]) -> tuple[float, float, float]:
-    """Return the first stretch's median residual, and the low end and range around each one's."""
-    parts = np.split(residuals, breaks)
-    noise = np.concatenate([part - np.median(part) for part in parts])
-    low, high = np.percentile(noise, [2, 98])
-    return float(np.median(parts[0])), float(low), float(high - low)
-
-
-def _is_uneven(steps_s: np.ndarray, fit: Fit, spread: float) -> bool:
-    """Tell whether slow stamps, which are in order, lie too far from any even grid."""
-    usual_s = np.median(steps_s)
-    if usual_s < UNEVEN_FROM_S or (steps_s <= 0).mean() > 0.1:
-        return False
-    if usual_s < SPARSE_S:
-        return spread > 1
-    return spread > 0.5 or len(fit.breaks) > max(0.05 * len(steps_s), 2)
-
-
-def _copies(seconds: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Mark the rows that were written twice, unless a flat signal could explain equal rows."""
-    same_time = np.diff(seconds) == 0
-    same_values = ((values[1:] == values[:-1]) | np.isnan(values[1:])).all(axis=1)
-    is_telling = same_values[same_time].all() and same_values[~same_time].mean() < 0.5
-    return np.append(False, same_time & is_telling)

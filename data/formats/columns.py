@@ -25,8 +25,6 @@ from .column_kinds import (
 )
 from .counter import counting_step, counts_packets
 
-__all__ = ["Column", "Roles", "assign_roles"]
-
 _WAVEFORMS = {"ecg", "ppg", "eeg", "emg", "eog", "scg"}  # beside one, a row is no heartbeat
 _VAGUE_NAMES = {"value", "values", "interval", "intervals", "duration", "ms"}
 

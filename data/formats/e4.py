@@ -14,8 +14,8 @@ from ..samples import PlacedSamples, joined, mapped
 from .archive import open_zip
 from .base import Hints, make_channel, reading, shown
 from .cells import Dialect, is_number, parse_number, trimmed
-from .preamble import is_blank
 from .rows import RowParser
+from .separators import is_blank
 from .stamps import is_stamp
 from .store import Store, Stretch
 from .text import LineDecoder, chunks, join_lines

@@ -16,7 +16,8 @@ from ..recording import Recording
 from .archive import open_zip
 from .base import Hints, shown
 from .cells import trimmed
-from .preamble import BODY_LINES, has_numbers
+from .preamble import BODY_LINES
+from .separators import has_numbers
 from .stream import read_delimited
 
 log = logging.getLogger(__name__)

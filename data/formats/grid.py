@@ -17,9 +17,7 @@ from .beat_lists import Beats, BeatTimer
 from .clock import Clock
 from .columns import Roles
 from .counter import SampleCounter
-from .store import Store, Stretch
-
-__all__ = ["Grid", "Store", "Stretch"]
+from .store import Stretch
 
 log = logging.getLogger(__name__)
 

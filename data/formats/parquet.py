@@ -11,7 +11,8 @@ from ...errors import DataError
 from ..recording import Recording
 from ..samples import finite
 from .base import Hints, check_channel_count, check_unpacked, reading
-from .columns import Column, assign_roles
+from .column_kinds import Column
+from .columns import assign_roles
 from .grid import Grid
 from .preamble import BODY_LINES
 from .stamps import StampReader, is_stamp

@@ -10,13 +10,10 @@ import numpy as np
 
 from ...errors import DataError
 from ..beat_intervals import names_intervals
-from ..channel_names import channel_type, split_unit
 from ..units import is_unit
 from . import opensignals
-from .base import Hints, Stated, check_channel_count, option, shown
-from .beat_lists import vary_like_beats
+from .base import Hints, Stated, check_channel_count
 from .cells import (
-    WHITESPACE,
     Dialect,
     find_decimal,
     is_comment,
@@ -30,13 +27,12 @@ from .cells import (
 from .column_kinds import Column, names_rate
 from .headings import RATE, find_heading
 from .rate_fitting import unix_unit
-from .stamps import is_date, is_stamp
+from .separators import cell_kind, find_separator, has_numbers, is_blank
 from .text import line_number
 from .vendor_headers import Header
 from .vendors import Vendor, recognise
 
 BODY_LINES = 32  # so many lines of numbers in a row end the top of a file
-_SEPARATORS = re.compile(r'[,;|\s"]+')
 
 
 @dataclass(frozen=True)
@@ -50,16 +46,6 @@ class Preamble:
     vendor: Vendor | None = None
     start_s: float | None = None  # where the file has several blocks
     left_out: tuple[tuple[str, str], ...] = ()  # a row that only looks like samples
-
-
-def has_numbers(line: str) -> bool:
-    """Return whether a line is no comment and holds a number, under any separator."""
-    return not is_comment(line) and any(map(is_number, _SEPARATORS.split(line[:2000])))
-
-
-def is_blank(line: str) -> bool:
-    """Return whether a line holds nothing, or only missing values."""
-    return all(map(is_missing, _SEPARATORS.split(line[:2000])))
 
 
 def read_preamble(
@@ -132,7 +118,7 @@ def _read_table(name: str, lines: Sequence[str], hints: Hints) -> Preamble:
         problem = "has no rows of numbers" if filled else "is empty"
         raise DataError(f"{name} {problem}. It needs a row for each sample.")
     body = max(reversed(runs), key=len)[-BODY_LINES:]
-    dialect = Dialect(_find_separator(name, body, lines, hints))
+    dialect = Dialect(find_separator(name, body, lines, hints))
     rows = [dialect.split(line) for line in body]
     width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
     check_channel_count(name, width - 1)
@@ -207,69 +193,8 @@ def _false_row(row: Sequence[str], later: Sequence[Sequence[str]], has_names: bo
     return "a row of sample counts" if is_count else ""
 
 
-def _find_separator(name: str, body: Sequence[str], lines: Sequence[str], hints: Hints) -> str:
-    def splits(separator: str) -> list[list[str]]:
-        rows = [Dialect(separator).split(line) for line in body]
-        return rows if sum(len(row) > 1 for row in rows) > len(rows) / 2 else []
-
-    def numeric(rows: list[list[str]]) -> float:
-        cells = rows[-1]
-        return sum(_kind(cell) != "text" or is_missing(cell) for cell in cells) / len(cells)
-
-    for separator in "\t;|":
-        if splits(separator):
-            return separator
-    commas, spaces = splits(","), splits(WHITESPACE)
-    if not commas:
-        above = [line for line in lines if "," in line and not is_comment(line)]
-        return WHITESPACE if spaces and not any(map(is_stamp, body)) else "\t" if above else ";"
-    if spaces and numeric(spaces) > numeric(commas):
-        return WHITESPACE
-    if all(re.fullmatch(r"\s*[+−-]?\d+(,\d+([eE][+-]?\d+)?)?\s*", line) for line in body[-16:]):
-        return "\t" if _is_one_column(name, commas, lines, hints) else ","
-    return ","
-
-
-def _is_one_column(name: str, rows: list[list[str]], lines: Sequence[str], hints: Hints) -> bool:
-    """Return whether lines such as "12,5" hold one number rather than two."""
-    if hints.decimal:
-        return hints.decimal == ","
-    filled = (line for line in lines if not (is_blank(line) or is_comment(line)))
-    above = [line for line in filled if not has_numbers(line)]
-    above = [line for line in above if not all(map(is_missing, Dialect(",").split(line)))]
-    if (
-        above
-        and (names := Dialect(",").split(above[-1]))
-        and 2 in map(len, (names, trimmed(names)))
-    ):
-        return False
-    if any(len(row) == 1 or row[0] == "-0" or re.match(r"0\d", row[-1]) for row in rows):
-        return True
-    firsts = [int(row[0]) for row in rows[-16:] if re.fullmatch(r"[+-]?\d+", row[0])]
-    if len(set(np.diff(firsts))) == 1 and firsts[1] > firsts[0]:
-        return False
-    if above and channel_type(split_unit(above[-1])[0]) != "other":
-        return True
-    if above and names_intervals(above[-1]):
-        return True
-    if hints.channels:
-        return len(hints.channels) == 1
-    if vary_like_beats(np.array([parse_number(",".join(row), ",") for row in rows], dtype=float)):
-        return True
-    raise DataError(
-        f"{name}: a line such as {shown(','.join(rows[-1]))!r} may hold one number or two. "
-        f"Set {option('decimal')} to comma for one, or to point for two."
-    )
-
-
-def _kind(cell: str) -> str:
-    if is_number(cell):
-        return "numbers"
-    return "stamps" if is_stamp(cell) else "dates" if is_date(cell) else "text"
-
-
 def _holds(cells: Sequence[str]) -> str:
-    kinds = Counter(_kind(cell) for cell in reversed(cells) if not is_missing(cell))
+    kinds = Counter(cell_kind(cell) for cell in reversed(cells) if not is_missing(cell))
     return kinds.most_common(1)[0][0] if kinds else "numbers"
 
 
@@ -277,7 +202,7 @@ def _is_data(cells: Sequence[str], holds: Sequence[str]) -> bool:
     if len(cells) < len(holds) or len(trimmed(without_remark(cells, len(holds)))) > len(holds):
         return False
     pairs = [pair for pair in zip(cells, holds, strict=False) if pair[1] != "text"]
-    present = [_kind(cell) == kind for cell, kind in pairs if not is_missing(cell)]
+    present = [cell_kind(cell) == kind for cell, kind in pairs if not is_missing(cell)]
     return bool(present) and all(present)
 
 

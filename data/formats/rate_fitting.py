@@ -18,6 +18,8 @@ _ANY_HZ = (0.01, 19_999.0)
 _TRENDS = {"hr", "spo2", "temp"}  # which may be minutes apart
 _FEWEST_PACKETS = 6
 _LOSS_LAG = 8
+UNEVEN_FROM_S = 0.1  # a faster signal comes from a converter with a steady rate
+SPARSE_S = 1.5  # from this step on, half a step is a notable error
 STAMP_UNITS_S = {unit: TIME_UNITS_S[unit] for unit in ("s", "ms", "us", "ns")}
 
 
@@ -154,3 +156,29 @@ def find_unit(
         f"{rates['s']:.6g} Hz in s, {rates['ms']:.6g} Hz in ms or {rates['us']:.6g} Hz in us. "
         f"Set {option('time_unit')}, or {option('rate_hz')} to the rate that is right."
     )
+
+
+def residual_range(residuals: np.ndarray, breaks: Sequence[int]) -> tuple[float, float, float]:
+    """Return the first stretch's median residual, and the low end and range around each one's."""
+    parts = np.split(residuals, breaks)
+    noise = np.concatenate([part - np.median(part) for part in parts])
+    low, high = np.percentile(noise, [2, 98])
+    return float(np.median(parts[0])), float(low), float(high - low)
+
+
+def are_uneven(steps_s: np.ndarray, fit: Fit, spread: float) -> bool:
+    """Tell whether slow stamps, which are in order, lie too far from any even grid."""
+    usual_s = np.median(steps_s)
+    if usual_s < UNEVEN_FROM_S or (steps_s <= 0).mean() > 0.1:
+        return False
+    if usual_s < SPARSE_S:
+        return spread > 1
+    return spread > 0.5 or len(fit.breaks) > max(0.05 * len(steps_s), 2)
+
+
+def copied_rows(seconds: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Mark the rows that were written twice, unless a flat signal could explain equal rows."""
+    same_time = np.diff(seconds) == 0
+    same_values = ((values[1:] == values[:-1]) | np.isnan(values[1:])).all(axis=1)
+    is_telling = same_values[same_time].all() and same_values[~same_time].mean() < 0.5
+    return np.append(False, same_time & is_telling)

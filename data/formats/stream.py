@@ -12,8 +12,9 @@ from .base import Hints, Stated, note_left_out
 from .beat_lists import Beats
 from .blocks import Block, BlockJoiner, Parts
 from .cells import is_comment
-from .preamble import BODY_LINES, has_numbers, is_blank
+from .preamble import BODY_LINES
 from .quotes import QuoteJoiner
+from .separators import has_numbers, is_blank
 from .store import Store, Stretch
 from .text import LineDecoder, join_lines, repair
 from .vendors import VENDORS

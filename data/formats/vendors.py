@@ -76,7 +76,7 @@ VENDORS = [
     Vendor("Polar HRM", r"\A\[Params\]$", header=vendor_headers.polar_hrm),
     Vendor(
         "Fitbit heart rate",
-        r"^(Id,Time,Value\n\d{10},\d+/|timestamp,beats per minute\b|dateTime,value.bpm)",
+        r"^(Id,Time,Value\n\d{7}|timestamp,beats per minute\b|dateTime,value.bpm)",
         signals={"Value(.bpm)?|beats per minute": ("hr", "bpm")},
         uneven=True,
     ),

@@ -19,8 +19,9 @@ from .beat_lists import interval_unit_ms
 from .column_kinds import Column, bookkeeping
 from .columns import Roles
 from .detection import bare_name
-from .grid import Grid, Store
+from .grid import Grid
 from .multichannel import TRIGGER, delayed, is_trigger, plain_rate
+from .store import Store
 from .xdf_chunks import load_streams
 
 log = logging.getLogger(__name__)

@@ -26,6 +26,7 @@ def test_uneven_stamps_keep_their_times(tmp_path, steps_s, seed):
     content = table_text(UNIX_S + times_s, rates, header="time,HR")
     (channel,) = read_saved(tmp_path, content).channels
     np.testing.assert_array_equal(values_at(channel, times_s), rates)
+    assert type(channel.rate_hz) is float  # a checkpoint holds no NumPy number
     assert 0.5 / channel.rate_hz <= min(0.5, min(steps_s) / 2)
     # A value lasts until the next, but not through a long absence.
     missing_s = np.isnan(channel.samples[:]).sum() / channel.rate_hz
