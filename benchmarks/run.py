@@ -25,7 +25,8 @@ for each process. On a shared machine, two timings of the same work can differ b
 - `tsadc_step` takes release 0.1 from git's history, so it needs a full clone. On a CPU, arithmetic
   bounds that step, so fewer calls gain less than they should on a GPU.
 - `cascade` and `detect_memory` run with `view.measure=dtw_band`.
-- `formats` shows why the WFDB and EDF readers are our own, and what checking a CSV file costs.
+- `formats` shows why the WFDB and EDF readers are our own, and what checking a CSV file costs. Both
+  pandas and our reader parse it on both cores.
 
 | Benchmark | Comparison | Ratio | Target | Measured |
 | --- | --- | ---: | --- | --- |

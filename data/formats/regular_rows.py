@@ -9,10 +9,12 @@ from .text import CELL_BREAK, split_lines
 
 _BLOCK_BYTES = 2**17  # stays in the processor's cache
 
+Regular = tuple[np.ndarray, list[list[str]]]
+
 
 def parse_regular(
     text: str, count: int, dialect: Dialect, width: int, wanted: Sequence[int], texts: Sequence[int]
-) -> tuple[np.ndarray, list[list[str]]] | None:
+) -> Regular | None:
     """Parse `count` lines, or return None unless the result is surely that of a careful reading.
 
     Returns (lines, wanted) of numbers, and the cells of the columns `texts`, whose numbers are NaN.

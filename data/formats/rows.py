@@ -2,7 +2,9 @@
 
 import logging
 import math
+from collections import deque
 from collections.abc import Collection, Sequence
+from concurrent.futures import Executor, Future
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
@@ -21,7 +23,7 @@ from .cells import (
     trimmed,
     without_remark,
 )
-from .regular_rows import parse_regular
+from .regular_rows import Regular, parse_regular
 from .stamps import StampReader, is_stamp
 from .text import CELL_BREAK, join_lines, split_lines
 
@@ -46,6 +48,7 @@ class RowParser:
     unproven: set[int] = field(default_factory=set)  # wanted, but no number has come in them yet
     intervals: Sequence[int] = ()  # columns whose cells list beats, of which each becomes a row
     remarks: list[tuple[int, str]] | None = None  # if a list, it collects (row, text after "#")
+    begun: deque[tuple[str, Future]] = field(default_factory=deque)  # by `parse_ahead`
     rows: int = 0
     # Only what follows shows whether these three were the end of the table.
     footer: DataError | None = None
@@ -54,14 +57,18 @@ class RowParser:
     filled: int = 0  # empty rows that became gaps
     skipped: int = 0  # blank lines that were left out
 
+    def parse_ahead(self, text: str, pool: Executor) -> None:
+        """Begin on lines that `parse` will be given after those it has not had yet."""
+        self.begun.append((text, pool.submit(self._at_once, text)))
+
     def parse(self, text: str) -> np.ndarray:
         """Return the next lines as an array (rows, wanted columns), with NaN where missing."""
-        # NumPy counts several times faster than `str.count`.
-        count = int(np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == 10))
+        is_begun = self.begun and self.begun[0][0] is text
+        count, found = self.begun.popleft()[1].result() if is_begun else self._at_once(text)
         if count <= _FEW_LINES:
             rows = [row for line in split_lines(text) for row in self._rows(line)]
             values = np.array(rows, dtype=np.float64).reshape(-1, len(self.wanted))
-        elif (regular := self._regular(text, count)) is not None:
+        elif found and (regular := self._regular(*found)) is not None:
             values, self.line, self.rows = regular, self.line + count, self.rows + count
             if self.unproven:
                 self.unproven -= {*np.array(self.wanted)[np.isfinite(values).any(axis=0)].tolist()}
@@ -87,15 +94,19 @@ class RowParser:
                 "If they stand for missing samples, write NaN in them."
             )
 
-    def _regular(self, text: str, count: int) -> np.ndarray | None:
-        """Parse all lines at once, or return None if any needs more care."""
-        if self.footer or self.empty_rows or self.blank_lines or len(self.intervals) > 1:
-            return None
+    def _at_once(self, text: str) -> tuple[int, Regular | None]:
+        """Count the lines, and parse them if they are many and regular. Changes nothing."""
+        # NumPy counts several times faster than `str.count`.
+        count = int(np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == 10))
+        if count <= _FEW_LINES or len(self.intervals) > 1:
+            return count, None
         texts = [i for i in (self.date, self.wanted[0]) if i is not None] if self.stamps else []
-        found = parse_regular(text, count, self.dialect, self.width, self.wanted, texts)
-        if found is None:
+        return count, parse_regular(text, count, self.dialect, self.width, self.wanted, texts)
+
+    def _regular(self, values: np.ndarray, cells: list[list[str]]) -> np.ndarray | None:
+        """Add the clock times to regular lines, or return None if they need more care."""
+        if self.footer or self.empty_rows or self.blank_lines:
             return None
-        values, cells = found
         if self.stamps is None:
             return values
         with suppress(ValueError):  # the slow way names the line

@@ -1,8 +1,11 @@
 """Parse delimited text as it arrives. Streams and files go through the same parser."""
 
 import logging
+import os
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -23,6 +26,7 @@ log = logging.getLogger(__name__)
 
 MAX_TITLE_LINES, MAX_TOP_LINES = 2000, 2**18  # a file may open with a long gap
 _GAP_BLOCK = 2**16
+_THREADS = min(os.cpu_count() or 1, 4)
 _BLOCK_STARTS = tuple(vendor.block for vendor in VENDORS if vendor.block)
 
 
@@ -70,9 +74,8 @@ def read_delimited(
 ) -> Recording:
     """Read all the pieces of a delimited text. `stated` is what another file says of it."""
     parser, store = TextParser(name, hints, stated), Store()
-    for piece in pieces:
-        store.add(parser.feed(piece))
-    store.add(parser.feed(b"", final=True))
+    for parts in parser.read(pieces):
+        store.add(parts)
     assert parser.blocks is not None
     blocks, channels = parser.blocks, store.fill(parser.channels)
     first, vendor = blocks.first, blocks.first.preamble.vendor
@@ -106,7 +109,31 @@ class TextParser:
 
     def feed(self, data: bytes | str, final: bool = False) -> Parts:
         """Take the next piece of text, and return the samples that it completes."""
-        text = self.quotes.feed(self.decoder.feed_text(data, final), final)
+        return self._take(self._lines(data, final), final)
+
+    def read(self, pieces: Iterable[bytes] | Iterable[str]) -> Iterator[Parts]:
+        """Feed all pieces and the end. Other threads parse the next pieces meanwhile."""
+        waiting: deque[str] = deque()
+        with ThreadPoolExecutor(_THREADS) as pool:
+            for piece in pieces:
+                waiting.append(self._lines(piece, final=False))
+                block = None if self._marker() else self.block
+                if block:
+                    block.rows.parse_ahead(waiting[-1], pool)
+                if not block or len(waiting) > 2 * _THREADS:
+                    yield self._take(waiting.popleft(), final=False)
+            yield from (self._take(text, final=False) for text in waiting)
+        yield self.feed(b"", final=True)
+
+    def _lines(self, data: bytes | str, final: bool) -> str:
+        return self.quotes.feed(self.decoder.feed_text(data, final), final)
+
+    def _marker(self) -> str:
+        """Return the text with which a further block would begin, or "" if none can."""
+        vendor = self.block and self.block.preamble.vendor
+        return vendor.block if vendor else ""
+
+    def _take(self, text: str, final: bool) -> Parts:
         parts: Parts = []
         while True:
             if (block := self.block) is None:
@@ -117,7 +144,7 @@ class TextParser:
                 block = Block(self.name, top, self.hints, self.stated, self.earlier_lines)
                 text = join_lines(top[block.preamble.first_row :]) + (rest or "")
             self.block, self.blocks = block, self.blocks or BlockJoiner(self.name, block)
-            marker = block.preamble.vendor.block if block.preamble.vendor else ""
+            marker = self._marker()
             if not (found := marker and re.search(f'(?m)^"?{re.escape(marker)}', text)):
                 text = self._whole_rows(block, text) if final and self.decoder.rest else text
                 return parts + self.blocks.add(block, text, final)

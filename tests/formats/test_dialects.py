@@ -6,7 +6,7 @@ import io
 import numpy as np
 import pytest
 
-from physioad.data.formats import read_recording, rows
+from physioad.data.formats import read_recording, rows, text
 from physioad.errors import DataError
 from support.recordings import saved
 
@@ -58,12 +58,12 @@ def written(random):
     if maybe(0.15):
         table.insert(1, [f"{COUNT} samples" for _ in columns])
     padding = [[""] * pick(0, 0, 1, 2) * (separator != " ") for _ in range(2)]
-    text = io.StringIO()
-    text.write(pick("", "", "Session 3\n", "# gain: 1000\n\n", "Subject;7\n"))
+    file = io.StringIO()
+    file.write(pick("", "", "Session 3\n", "# gain: 1000\n\n", "Subject;7\n"))
     quoting = csv.QUOTE_ALL if separator == " " or maybe(0.2) else csv.QUOTE_MINIMAL
-    writer = csv.writer(text, delimiter=separator, quoting=quoting, lineterminator="\n")
+    writer = csv.writer(file, delimiter=separator, quoting=quoting, lineterminator="\n")
     writer.writerows([*row, *padding[index > 0]] for index, row in enumerate(table))
-    content = text.getvalue()[: pick(None, None, -1)].replace("\n", pick("\n", "\r\n", "\r"))
+    content = file.getvalue()[: pick(None, None, -1)].replace("\n", pick("\n", "\r\n", "\r"))
     options = {} if is_timed else {"rate_hz": rate_hz}
     return content.encode(pick("utf-8", "utf-8-sig", "utf-16", "cp1252")), options, samples, rate_hz
 
@@ -89,6 +89,7 @@ def test_random_dialects_give_the_same_samples_or_a_refusal(tmp_path, seed):
 def test_parsing_at_once_equals_parsing_cell_by_cell(tmp_path, monkeypatch, seed):
     def outcome(path, options, few_lines):
         monkeypatch.setattr(rows, "_FEW_LINES", few_lines)
+        monkeypatch.setattr(text, "CHUNK_BYTES", 100 * few_lines)  # so threads parse ahead
         try:
             return [item.samples[:].tobytes() for item in read_recording(path, **options).channels]
         except DataError as error:
@@ -101,4 +102,4 @@ def test_parsing_at_once_equals_parsing_cell_by_cell(tmp_path, monkeypatch, seed
         for place in random.integers(len(content) // 2, len(content), case % 3):
             damaged[place] = random.choice(list(b'",;\t\n 9e-:#.x'))
         path = saved(tmp_path, bytes(damaged))
-        assert outcome(path, options, 4) == outcome(path, options, 10**9), case
+        assert outcome(path, options, 4) == outcome(path, options, 10**4), case
