@@ -9,7 +9,7 @@ import edfio
 import numpy as np
 import pandas as pd
 import wfdb
-from measure import Ratio, time_both
+from measure import Ratio, seconds, time_both
 
 from physioad.data.formats import read_recording
 
@@ -91,12 +91,15 @@ def peak_resident_mib(path: Path) -> float:
 def csv_ratios(folder: Path, quick: bool) -> list[Ratio]:
     rows = 20_000 if quick else 2_000_000
     short, long = write_csv(folder / "short.csv", rows), write_csv(folder / "long.csv", 10 * rows)
-    speed = speed_ratio(
+    np.testing.assert_allclose(read_all(short), pd.read_csv(short, index_col=0), atol=1e-12)
+    our_s = seconds(lambda: [item.samples[:] for item in read_recording(short).channels], 5)
+    their_s = seconds(lambda: pd.read_csv(short), 5)
+    speed = Ratio(
         "Speed of reading a CSV file with every check, over `pandas.read_csv`'s",
-        lambda: read_all(short),
-        lambda: pd.read_csv(short).to_numpy()[:, 1:],
+        their_s / our_s,
         ">= 0.5",
-        f"{rows:,} rows of 4 columns, all channels taken out",
+        f"{rows:,} rows of 4 columns, all channels taken out: "
+        f"{1000 * their_s:.0f} ms against {1000 * our_s:.0f} ms",
     )
     short_mib, long_mib = peak_resident_mib(short), peak_resident_mib(long)
     detail = f"{long_mib:.0f} MiB at {10 * rows:,} rows, {short_mib:.0f} MiB at {rows:,}"
