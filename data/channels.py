@@ -193,7 +193,12 @@ def _of_its_type(recording: Recording, request: Wanted) -> tuple[str, list[int]]
 def _absence(recording: Recording, missing: Sequence[Wanted]) -> str:
     request, advice = missing[0], ""
     kind, typed = _of_its_type(recording, request)
-    if len(typed) > 1 and not site(request.name):
+    reasons = {name_key(split_unit(name)[0]): reason for name, reason in recording.left_out}
+    if reason := reasons.get(name_key(request.name)):
+        advice = (
+            f" That column is left out ({reason}), unless data.channels or --channels lists it."
+        )
+    elif len(typed) > 1 and not site(request.name):
         advice = f" Several are {kind}: choose one with view.channels or --channels."
     elif any(item.type == "other" for item in recording.channels) and not typed:
         advice = " Columns can be named with data.channels or --channels."

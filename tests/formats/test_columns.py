@@ -5,6 +5,7 @@ import logging
 import numpy as np
 import pytest
 
+from physioad.data.channels import Wanted, match_channels
 from physioad.errors import DataError
 from support.recordings import ECG, EDA, TIMES_S, assert_standard, read_saved, table_text
 
@@ -57,6 +58,8 @@ def test_bookkeeping_is_left_out_and_named(tmp_path, caplog, name, is_first):
 
 def test_a_column_that_is_asked_for_is_read(tmp_path):
     content = table_text(TIMES_S, ECG, LABELS, header="time,ecg,trigger")
+    with pytest.raises(DataError, match=r"left out \(a label or marker\), unless data.channels"):
+        match_channels(read_saved(tmp_path, content), [Wanted("trigger")])
     recording = read_saved(tmp_path, content, channels="trigger")
     np.testing.assert_array_equal(recording.channels[0].samples[:], LABELS)
 
