@@ -9,8 +9,7 @@ from typing import Any
 import fastavro
 
 from ...errors import DataError
-from .base import check_unpacked, reading, shown
-from .multichannel import MAX_DEPTH
+from .base import MAX_DEPTH, check_unpacked, reading, shown
 
 _METADATA: Any = {"type": "map", "values": "bytes"}
 _SYNC_BYTES = 16

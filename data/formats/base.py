@@ -25,10 +25,15 @@ log = logging.getLogger(__name__)
 MAX_CHANNELS = 1024
 MAX_RATE_HZ = 1e6
 MAX_DURATION_S = 90 * 86400
+MAX_GAP_S = 7 * 86400
+MAX_DEPTH = 32  # of structs, blocks, XML and schemas
 MAX_SAMPLES = 2**32  # in one channel
 MAX_LOADED_BYTES = 4 * 2**30  # of what has to be unpacked or held whole
 MAX_EXPANSION = 200  # unpacked size over packed size, for anything that is not small
 SMALL_BYTES, SMALL_BINARY_BYTES = 64 * 2**20, 256 * 2**20
+
+# Between blocks whose times do not tell it, so that no window runs on into the next unnoticed.
+BLOCK_GAP_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -136,6 +141,17 @@ def reading(path: Path | str, form: str = "") -> Iterator[None]:
             f"{path} cannot be read{form and ' as ' + form} ({cause}). "
             "It is damaged or of another format: copy or export it again."
         ) from error
+
+
+@contextmanager
+def silenced(logger_name: str) -> Iterator[None]:
+    """Silence a library's logger, whose errors are reported here in other words."""
+    logger = logging.getLogger(logger_name)
+    before, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = before
 
 
 def shown(text: str, length: int = 40) -> str:

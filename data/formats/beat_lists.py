@@ -80,7 +80,7 @@ def _change_share(values: np.ndarray) -> float:
 
 def _is_smooth(values: np.ndarray) -> bool:
     """Tell whether values trace a curve, or are held, as intervals that were resampled are."""
-    changes = np.diff(values[np.isfinite(values)])
+    changes = np.diff(values)
     is_held = len(changes) and (changes == 0).mean() > 0.6
     return bool(is_held or changes[1:] @ changes[:-1] > SMOOTH * changes @ changes)
 

@@ -1,10 +1,9 @@
 """BIOPAC AcqKnowledge files, through bioread."""
 
-import logging
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -24,6 +23,7 @@ from .base import (
     make_channel,
     reading,
     shown,
+    silenced,
 )
 from .binary import scaled
 from .store import Store, Stretch
@@ -40,7 +40,7 @@ class _HeaderReader(Reader):
 
 def read_biopac(path: Path, hints: Hints) -> Recording:
     """Read an AcqKnowledge file, with each channel at its own rate and in physical units."""
-    with reading(path, "an AcqKnowledge file"), path.open("rb") as file, _quiet():
+    with reading(path, "an AcqKnowledge file"), path.open("rb") as file, silenced("bioread"):
         reader = _read_headers(path, file)
         stored = reader.datafile.channels
         check_channel_count(path, len(stored))
@@ -121,14 +121,3 @@ def _streamed(reader: Any) -> list[Samples]:
         for store, part in zip(stores, buffers, strict=True):
             store.add([Stretch(part.channel_slice.start, part.buffer.astype(np.float64)[:, None])])
     return [store.samples(0) for store in stores]
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Silence bioread, which prints errors that are reported here in other words."""
-    logger = logging.getLogger("bioread")
-    before, logger.disabled = logger.disabled, True
-    try:
-        yield
-    finally:
-        logger.disabled = before

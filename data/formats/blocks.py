@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import DataError
 from ..recording import Channel, Interval
 from ..units import conversion
-from .base import Hints, Stated, check_size, shown
+from .base import BLOCK_GAP_S, Hints, Stated, check_size, shown
 from .beat_lists import Beats
 from .clock import Timing, check_jumps
 from .columns import assign_roles
@@ -21,7 +21,6 @@ from .text import line_number, repair
 
 log = logging.getLogger(__name__)
 
-BLOCK_GAP_S = 1.0  # between blocks whose start times do not tell it
 
 Parts = list[Stretch | Beats]
 

@@ -16,7 +16,16 @@ import numpy as np
 
 from ...errors import DataError
 from ..units import TIME_UNITS_S
-from .base import FileHints, Hints, UnevenHints, UnevenStamps, check_size, option, settle_rate
+from .base import (
+    MAX_GAP_S,
+    FileHints,
+    Hints,
+    UnevenHints,
+    UnevenStamps,
+    check_size,
+    option,
+    settle_rate,
+)
 from .rate_fitting import (
     SPARSE_S,
     Fit,
@@ -30,7 +39,6 @@ from .rate_fitting import (
 
 log = logging.getLogger(__name__)
 
-MAX_GAP_S = 7 * 86400
 MAX_REPEAT_S = 5.0  # also the longest delay after which a host may catch up
 OPENING_S, OPENING_ROWS, OPENING_TICKS, MAX_OPENING_ROWS = 10.0, 64, 12, 2**18
 LOOSE_SAMPLES = 0.5  # stamps that scatter more tell when rows arrived, not when they were sampled

@@ -3,17 +3,17 @@
 import datetime
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain, islice, pairwise
 from pathlib import Path, PurePosixPath
 from typing import IO
 
 from ...errors import DataError
 from ..recording import Channel, Recording
-from ..samples import PlacedSamples, joined, mapped
+from ..samples import mapped
 from .archive import open_zip
 from .base import Hints, make_channel, reading, shown
 from .cells import Dialect, is_number, parse_number, trimmed
+from .multichannel import delayed
 from .rows import RowParser
 from .separators import is_blank
 from .stamps import is_stamp
@@ -83,9 +83,7 @@ def read_e4(path: Path, hints: Hints) -> Recording:
                     f"{path}: {channel.name} starts {start_s - origin_s:,.0f} s after another "
                     "file. Check that all are of one session, and that no start time was rounded."
                 )
-            delay = round((start_s - origin_s) * channel.rate_hz)
-            delayed = joined([PlacedSamples(delay, len(channel.samples), channel.samples)])
-            channels.append(replace(channel, samples=delayed))
+            channels.append(delayed(channel, start_s - origin_s))
     return Recording(path.stem, tuple(channels))
 
 

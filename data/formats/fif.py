@@ -9,9 +9,8 @@ from pathlib import Path
 
 from ...errors import DataError
 from ..recording import Recording
-from .base import SMALL_BYTES, Hints, check_channel_count, check_unpacked, reading, shown
+from .base import MAX_DEPTH, SMALL_BYTES, Hints, check_channel_count, check_unpacked, reading, shown
 from .detection import is_gzip, named_file
-from .multichannel import MAX_DEPTH
 
 _FORM = "a FIF file"
 _DIRECTORY_POINTER, _BLOCK_START, _BLOCK_END, _CHANNEL_COUNT = 101, 104, 105, 200

@@ -85,7 +85,7 @@ class Grid:
                 places, values = self._hold(places, values, self.clock.hold)
         else:
             places = self.length + np.arange(len(rows)) if numbers is None else numbers
-        if final and self.counter and not (self.clock and not self.clock.has_numbers):
+        if final and self.counter and (not self.clock or self.clock.has_numbers):
             self.counter.report()
         self._watch_for_labels(values, final)
         if len(places):

@@ -19,14 +19,21 @@ from ..channel_names import placeholder
 from ..recording import Interval, Recording, Samples
 from ..samples import PlacedSamples, joined, mapped
 from .arrays import as_variable
-from .base import Hints, apply_names, check_channel_count, check_size, make_channel, settle_rate
+from .base import (
+    BLOCK_GAP_S,
+    MAX_GAP_S,
+    Hints,
+    apply_names,
+    check_channel_count,
+    check_size,
+    make_channel,
+    settle_rate,
+)
 from .binary import scaled
 
 log = logging.getLogger(__name__)
 
 _DAY_S = 86400
-_LONGEST_PAUSE_S = 7 * _DAY_S
-_UNKNOWN_PAUSE_S = 1.0  # so that no window runs from one block into the next unnoticed
 
 
 class _Piece(NamedTuple):
@@ -132,21 +139,21 @@ def _starts_s(path: Path, blocks: list[_Block]) -> list[float]:
     length_s, is_guessed = 0.0, False
     for index, block in enumerate(blocks):
         pause_s = block.clock_s - blocks[index - 1].clock_s - length_s if index else 0.0
-        if pause_s > _LONGEST_PAUSE_S:
+        if pause_s > MAX_GAP_S:
             raise DataError(
                 f"{path}: block {index + 1} starts {pause_s / _DAY_S:,.1f} days after the one "
                 "before, over the limit of 7 days for a gap. Export the blocks separately."
             )
         # Block times are the computer's, so they may overlap a little where nothing paused.
         if not pause_s > -min(1.0, length_s / 2) - 1e-6:
-            pause_s, is_guessed = _UNKNOWN_PAUSE_S, True
+            pause_s, is_guessed = BLOCK_GAP_S, True
         starts_s.append(starts_s[-1] + length_s + max(pause_s, 0.0) if index else 0.0)
         lengths_s = (len(item.samples) / item.rate_hz for item in block.pieces if len(item.samples))
         length_s = max(lengths_s, default=0.0)
     if is_guessed:
         log.warning(
             f"{path} does not say how long the pauses between its blocks were, or its block times "
-            f"go back. Such blocks follow each other with a gap of {_UNKNOWN_PAUSE_S:g} s."
+            f"go back. Such blocks follow each other with a gap of {BLOCK_GAP_S:g} s."
         )
     return starts_s
 

@@ -14,10 +14,9 @@ import numpy as np
 from ...errors import DataError
 from ..recording import Recording
 from .arrays import as_variable, assemble
-from .base import MAX_CHANNELS, Hints, check_unpacked, reading
+from .base import MAX_CHANNELS, MAX_DEPTH, Hints, check_unpacked, reading
 from .labchart import is_labchart, read_labchart
 
-_MAX_DEPTH = 32
 _MAX_ITEMS = 10**6
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -111,7 +110,7 @@ def _check_matrix(content: memoryview, order: str, depth: int) -> None:
     flags = struct.unpack_from(f"{order}I", parts[0][1])[0]
     form = flags & 0xFF
     nested = [part for kind, part in parts if kind == _MATRIX]
-    if depth > _MAX_DEPTH or len(parts[0][1]) != 8 or not 0 < form <= _OPAQUE:
+    if depth > MAX_DEPTH or len(parts[0][1]) != 8 or not 0 < form <= _OPAQUE:
         raise ValueError("a variable is damaged")
     if form != _OPAQUE:
         count = math.prod(np.frombuffer(parts[1][1], f"{order}u4").tolist())
@@ -139,7 +138,7 @@ class _Version73:
         from .hdf5 import StoredArray, member
 
         self.items += 1
-        if depth > _MAX_DEPTH or self.items > _MAX_ITEMS:
+        if depth > MAX_DEPTH or self.items > _MAX_ITEMS:
             raise DataError(f"{self.path} nests over the limit of 32 levels or a million items.")
         if isinstance(item, h5py.Group):
             members = {key: member(item, key) for key in item if not key.startswith("#")}

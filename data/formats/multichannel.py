@@ -9,7 +9,6 @@ from ..samples import PlacedSamples, joined
 from .column_kinds import names_label
 
 TRIGGER = "a trigger channel"
-MAX_DEPTH = 32  # of XML and of schemas
 
 _TRIGGER_NAMES = re.compile(r"(trg|trig|sti|ttl)\d*|status")
 _DRIFT_S = 0.1

@@ -145,7 +145,8 @@ class TextParser:
                 text = join_lines(top[block.preamble.first_row :]) + (rest or "")
             self.block, self.blocks = block, self.blocks or BlockJoiner(self.name, block)
             marker = self._marker()
-            if not (found := marker and re.search(f'(?m)^"?{re.escape(marker)}', text)):
+            has_marker = marker and marker in text  # far faster than the search for its line
+            if not (found := has_marker and re.search(f'(?m)^"?{re.escape(marker)}', text)):
                 text = self._whole_rows(block, text) if final and self.decoder.rest else text
                 return parts + self.blocks.add(block, text, final)
             parts += self.blocks.add(block, text[: found.start()], final=True)

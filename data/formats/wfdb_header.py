@@ -102,7 +102,7 @@ def read_header(record: Path | str) -> Header:
     path = header_path(record)
     numbered = [
         (number, " ".join(line.split()))
-        for number, line in enumerate(read_text(path).rstrip("\0\x1a").split("\n"), 1)
+        for number, line in enumerate(read_text(path).split("\n"), 1)
     ]
     comments = tuple(line.lstrip("# ") for _, line in numbered if line.startswith("#"))
     lines = [(number, line) for number, line in numbered if line and not line.startswith("#")]

@@ -10,9 +10,8 @@ from xml.etree.ElementTree import ParseError, fromstring
 import pyxdf
 
 from ...errors import DataError
-from .base import check_channel_count, check_unpacked, reading
+from .base import MAX_DEPTH, check_channel_count, check_unpacked, reading, silenced
 from .detection import is_gzip
-from .multichannel import MAX_DEPTH
 
 log = logging.getLogger(__name__)
 
@@ -32,13 +31,9 @@ def load_streams(path: Path) -> list[dict[str, Any]]:
                 content.seek(0, 2)
             return values, stamps, header
 
-        logger = logging.getLogger("pyxdf.pyxdf")
-        before, logger.disabled = logger.disabled, True
-        try:
+        with silenced("pyxdf.pyxdf"):
             # Its dejittering would spread a dropout of up to 500 samples over the whole stream.
             streams = pyxdf.load_xdf(content, on_chunk=on_chunk, dejitter_timestamps=False)[0]
-        finally:
-            logger.disabled = before
         if ends:
             raise ValueError("a chunk of samples does not fit its length")
     return streams
